@@ -1,0 +1,174 @@
+"""One value three ways: as plain text, as Markdown with typeset formulas, and as JSON data.
+
+Floats are shown to six digits, so that a notebook's output is the same on every machine.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy
+
+if TYPE_CHECKING:
+    from predprey.finding import Finding
+
+_MARKS = {"holds": "✔", "refuted": "✘", "not reproducible": "∅", "undecided": "?"}
+_MARKUP = re.compile(r"[&<>\\`*_\[\]|$~#]")
+_SYMBOLIC = (sympy.Basic, sympy.MatrixBase)
+
+
+def escape(words: str) -> str:
+    """Make words literal in Markdown: no tag, link, formula or table cell can start in them."""
+    # MathJax reads the page after entities are decoded, so a dollar also needs its own element.
+    literal = _MARKUP.sub(lambda match: f"&#{ord(match[0])};", " ".join(words.split()))
+    return literal.replace("&#36;", "<span>&#36;</span>")
+
+
+def marked(verdict: str) -> str:
+    """A verdict with its sign."""
+    return f"{_MARKS[verdict]} {verdict}"
+
+
+def _decimal(value: Any) -> Any:
+    """A fraction with a short, exact decimal form as that decimal; anything else unchanged."""
+    if isinstance(value, sympy.Rational) and value.q > 1 and 10**8 % value.q == 0:
+        return float(value) if abs(value) < 10**6 else value
+    return value
+
+
+def text(value: Any) -> str:
+    """A number, formula, mapping or sequence as plain text."""
+    if (short := _decimal(value)) is not value:
+        return f"{short:.15g}"
+    if isinstance(value, float | np.floating):
+        return f"{value + 0.0:.6g}"
+    if isinstance(value, complex | np.complexfloating):
+        return text(value.real) + (f"{value.imag:+.6g}i" if value.imag else "")
+    if isinstance(value, sympy.MatrixBase):
+        return str(value.tolist()).replace("**", "^")
+    if isinstance(value, sympy.Eq):
+        return f"{text(value.lhs)} = {text(value.rhs)}"
+    if isinstance(value, sympy.Basic):
+        return sympy.sstr(value, full_prec=False).replace("**", "^")
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} = {text(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple | np.ndarray):
+        return "(" + ", ".join(text(item) for item in value) + ")"
+    return "-" if value is None else str(value)
+
+
+def latex(value: Any) -> str:
+    """A formula or number as LaTeX, without dollar signs."""
+    if isinstance(value, _SYMBOLIC) and _decimal(value) is value:
+        return str(sympy.latex(value, ln_notation=True))
+    return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text(value))
+
+
+def markdown(value: Any) -> str:
+    """A value for a line or table cell of Markdown: formulas typeset, words literal."""
+    if isinstance(value, _SYMBOLIC):
+        return "$" + latex(value).replace("|", r"\vert ") + "$"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{_key(key)} = {markdown(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return "(" + ", ".join(markdown(item) for item in value) + ")"
+    return escape(text(value))
+
+
+def _key(key: Any) -> str:
+    """Typeset a key that is a symbol's name (x, N1, alpha2); keep a word as a word."""
+    if isinstance(key, str) and key.isidentifier():
+        symbol = sympy.Symbol(key)
+        if len(key.rstrip("0123456789_")) <= 2 or latex(symbol).startswith("\\"):
+            return markdown(symbol)
+    return markdown(key)
+
+
+def data(value: Any) -> Any:
+    """A value as JSON data. Exact numbers and formulas become text; floats keep every digit."""
+    if hasattr(value, "to_dict") and not isinstance(value, _SYMBOLIC):
+        return value.to_dict()
+    if isinstance(value, np.ndarray | np.generic):
+        return data(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): data(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [data(item) for item in value]
+    if isinstance(value, complex):
+        return [data(value.real), data(value.imag)]
+    if isinstance(value, float):
+        return value + 0.0 if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else text(value)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of numbers, formulas and words: aligned in a terminal, typeset in Jupyter."""
+
+    header: Sequence[Any]
+    rows: Sequence[Sequence[Any]]
+    notes: Sequence[str] = ()
+
+    def __str__(self) -> str:
+        cells = [[text(cell) for cell in row] for row in (self.header, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+        return "\n".join([*(lines if self.rows else []), *self.notes])
+
+    __repr__ = __str__
+
+    def _repr_markdown_(self) -> str:
+        def line(cells: Iterable[str]) -> str:
+            return "| " + " | ".join(cells) + " |"
+
+        lines = [line(map(_key, self.header)), line(":--" for _ in self.header)]
+        lines += [line(map(markdown, row)) for row in self.rows]
+        return "\n\n".join(
+            ["\n".join(lines if self.rows else []), *map(escape, self.notes)]
+        ).strip()
+
+
+class Tabular:
+    """Gives a result its text and its Jupyter display from one `table` method."""
+
+    def table(self) -> Table:
+        """The result as a table."""
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return str(self.table())
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_markdown_(self) -> str:
+        return self.table()._repr_markdown_()
+
+
+def _shown(finding: "Finding") -> dict[str, Any]:
+    own_witness = finding.witness and not finding.parts
+    return {**finding.details, **({"witness": finding.witness} if own_witness else {})}
+
+
+def finding_text(finding: "Finding", indent: str = "") -> str:
+    """A finding with its details and parts, as indented plain text."""
+    evidence = f" ({finding.evidence})" if finding.evidence else ""
+    lines = [f"{finding.verdict}{evidence}: {finding.reason}"]
+    lines += [f"{indent}  {label}: {text(value)}" for label, value in _shown(finding).items()]
+    for label, part in finding.parts.items():
+        lines.append(f"{indent}  {label}: {finding_text(part, indent + '  ')}")
+    return "\n".join(lines)
+
+
+def finding_markdown(finding: "Finding", indent: str = "") -> str:
+    """A finding with its details and parts, as a nested Markdown list."""
+    evidence = f" ({finding.evidence})" if finding.evidence else ""
+    head = f"**{marked(finding.verdict)}**{evidence}. {escape(finding.reason)}"
+    items = [f"{escape(label)}: {markdown(value)}" for label, value in _shown(finding).items()]
+    for label, part in finding.parts.items():
+        items.append(f"{escape(label)}: {finding_markdown(part, indent + '    ')}")
+    gap = "\n" if items and not indent else ""
+    return head + gap + "".join(f"\n{indent}- {item}" for item in items)

@@ -1,0 +1,1 @@
+"""Formulas, the immutable Model, and the file readers."""

@@ -1,0 +1,321 @@
+"""The model: equations, exact parameter values, a start, and perhaps a control problem."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from predprey import display
+from predprey.errors import InputError, suggest
+from predprey.model import limits
+from predprey.model.control import ControlProblem
+from predprey.model.expression import FUNCTIONS, TIME, Function, finite, is_name, normalise, parse
+from predprey.model.frozen import FrozenMapping
+from predprey.model.numbers import exact
+
+
+class DelayedTerm(NamedTuple):
+    """One occurrence such as x(t - tau): the term itself, its state, and its lag."""
+
+    term: sympy.Expr
+    state: sympy.Symbol
+    lag: sympy.Expr
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Model:
+    """An immutable system d(state)/dt = formula, with exact parameter values.
+
+    Formulas are text or sympy expressions, and x(t - tau) is the state x a constant time ago.
+    States and parameters are plain sympy symbols of the same name, with no assumptions.
+
+    >>> Model({"x": "r*x*(1 - x/K)"}, {"r": 0.1, "K": 5}, {"x": 1}).parameters["r"]
+    1/10
+    """
+
+    equations: Mapping[str, sympy.Expr]
+    parameters: Mapping[str, sympy.Rational]
+    initial: Mapping[str, sympy.Rational]
+    control: ControlProblem | None
+    name: str
+    description: str
+
+    def __init__(
+        self,
+        equations: Mapping[str, Any],
+        parameters: Mapping[str, Any] | None = None,
+        initial: Mapping[str, Any] | None = None,
+        control: Mapping[str, Any] | ControlProblem | None = None,
+        name: str = "",
+        description: str = "",
+    ) -> None:
+        store = vars(self)  # the class is frozen, so its fields are filled directly
+        store.update(name=name, description=description)
+        store["equations"] = written = _named(equations, "equations")
+        store["parameters"] = _numbers(_named(parameters, "parameters"), "parameter")
+        store["initial"] = _numbers(_named(initial, "initial"), "initial value of")
+        self._check_names()
+        store["equations"] = FrozenMapping(
+            {
+                state: self.expr(rate, where=f"equation for {state}")
+                for state, rate in written.items()
+            }
+        )
+        if control is not None and not isinstance(control, ControlProblem):
+            control = ControlProblem.from_table(control, self.parameters, self.expr)
+        store["control"] = control
+        self._check_values()
+
+    def _check_names(self) -> None:
+        if not 1 <= len(self.equations) <= limits.STATES:
+            raise InputError(
+                f"a model needs 1 to {limits.STATES} equations, and this has {len(self.equations)}"
+            )
+        for name in self.equations.keys() & self.parameters.keys():
+            raise InputError(f'"{name}" is both a state and a parameter: rename one')
+        for name in self.initial:
+            if name not in self.equations:
+                raise InputError(f'"{name}" is not a state. {suggest(name, self.equations)}')
+
+    def _check_values(self) -> None:
+        formulas = {f"equation for {state}": rate for state, rate in self.equations.items()}
+        if self.control:
+            formulas |= {"running": self.control.running, "terminal": self.control.terminal}
+        for where, formula in formulas.items():
+            try:
+                finite(limits.substitute(formula, self.values))
+            except (InputError, TypeError, ValueError) as error:
+                raise InputError(f"at these parameter values, the {where} {error}") from None
+            for term, _, lag in delayed_terms(formula):
+                if (value := lag.xreplace(self.values)).is_negative:
+                    raise InputError(
+                        f"the {where} has {term}, whose delay is negative "
+                        f"({display.text(value)}): a delay must be zero or more"
+                    )
+
+    @cached_property
+    def states(self) -> tuple[sympy.Symbol, ...]:
+        """The state symbols, in the order of the equations."""
+        return tuple(map(sympy.Symbol, self.equations))
+
+    @cached_property
+    def values(self) -> Mapping[sympy.Symbol, sympy.Rational]:
+        """The parameter values keyed by symbol, ready for `subs`."""
+        return FrozenMapping({sympy.Symbol(name): v for name, v in self.parameters.items()})
+
+    @cached_property
+    def rhs(self) -> sympy.ImmutableMatrix:
+        """The right-hand sides as a column, with parameters as symbols."""
+        return sympy.ImmutableMatrix(list(self.equations.values()))
+
+    def rates(self, free: Iterable[str] = ()) -> sympy.ImmutableMatrix:
+        """The right-hand sides at the parameter values, except the `free` parameters."""
+        kept = {self.parameter(name) for name in free}
+        return self.rhs.xreplace({s: value for s, value in self.values.items() if s not in kept})
+
+    @cached_property
+    def per_capita(self) -> tuple[sympy.Expr | None, ...]:
+        """For each state x, the g of x' = x g if one is finite at x = 0, else None."""
+        quotients = zip(map(_per_capita, self.rhs, self.states), self.states, strict=True)
+        return tuple(g if g is not None and self._finite_at_0(g, x) else None for g, x in quotients)
+
+    def _finite_at_0(self, expr: sympy.Expr, state: sympy.Symbol) -> bool:
+        try:
+            finite(expr.xreplace({**self.values, state: sympy.S.Zero}))
+        except (InputError, TypeError, ValueError):  # min, max and steps cannot compare infinities
+            return False
+        return True
+
+    @cached_property
+    def delayed_terms(self) -> tuple[DelayedTerm, ...]:
+        """The delayed terms of the equations, whatever the values of their lags."""
+        return delayed_terms(self.rhs)
+
+    @property
+    def is_delayed(self) -> bool:
+        """Whether some lag is positive at the parameter values."""
+        return any(lag.xreplace(self.values) != 0 for _, _, lag in self.delayed_terms)
+
+    @property
+    def is_autonomous(self) -> bool:
+        """Whether time appears only inside delayed terms."""
+        return not self.without_delay().rhs.has(TIME)
+
+    @property
+    def is_rational(self) -> bool:
+        """Whether, at the parameter values, every rate is a ratio of polynomials over fractions."""
+        return all(map(is_rational, self.without_delay().rates()))
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the equations are free of min, max, abs and steps."""
+        return not self.rhs.has(sympy.Min, sympy.Max, sympy.Piecewise, sympy.floor, sympy.ceiling)
+
+    def parameter(self, name: str) -> sympy.Symbol:
+        """The symbol of one parameter; an unknown name is an error that lists the right ones."""
+        name = normalise(str(name))
+        if name not in self.parameters:
+            raise InputError(f'"{name}" is not a parameter. {suggest(name, self.parameters)}')
+        return sympy.Symbol(name)
+
+    def symbols(self, names: str) -> Any:
+        """States and parameters by name, as in `x, y, r = model.symbols("x y r")`."""
+        found = tuple(self.expr(name, where="symbols") for name in names.replace(",", " ").split())
+        return found[0] if len(found) == 1 else found
+
+    def expr(self, formula: Any, extra: str = "", *, where: str = "the formula") -> sympy.Expr:
+        """Read a formula in this model's names, and the space-separated `extra` ones."""
+        known = [*self.equations, *self.parameters, *extra.split(), TIME.name]
+        names = {name: sympy.Symbol(name) for name in known}
+        if isinstance(formula, str):
+            history = {state: Function(1, _history(state)) for state in self.equations}
+            expr = parse(formula, names, FUNCTIONS | history, where=where)
+        elif isinstance(formula, sympy.Expr):
+            expr = _adopt(formula, names, where)
+        else:
+            return exact(formula, where)
+        for term, state, lag in delayed_terms(expr):
+            if state.name not in self.equations:
+                raise InputError(f'{where} has "{term}", but {state} is not a state')
+            if lag.has(TIME, *map(sympy.Symbol, self.equations)):
+                raise InputError(
+                    f'{where} has "{term}": a delayed term is written {state}(t - tau) with a '
+                    f'constant tau, and a product is written "{state}*(...)"'
+                )
+        return expr
+
+    def set(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> "Model":
+        """A copy with other parameter values."""
+        changes = {self.parameter(name).name: v for name, v in {**(values or {}), **more}.items()}
+        return replace(self, parameters={**self.parameters, **changes}) if changes else self
+
+    def start(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> "Model":
+        """A copy with other initial values."""
+        changes = _named({**(values or {}), **more}, "initial")
+        return replace(self, initial={**self.initial, **changes}) if changes else self
+
+    def without_delay(self) -> "Model":
+        """The ordinary system in which every x(t - tau) is x. It has the same equilibria."""
+        return self._undelayed if self.delayed_terms else self
+
+    @cached_property
+    def _undelayed(self) -> "Model":
+        now = {term: state for term, state, _ in self.delayed_terms}
+        equations = {name: rate.xreplace(now) for name, rate in self.equations.items()}
+        return replace(self, equations=equations, control=None)
+
+    def ordinary(self, method: str) -> "Model":
+        """The model as an autonomous ODE, or an error saying that `method` needs one."""
+        if self.is_delayed:
+            raise InputError(f"{method} cannot handle delays; set them to 0 for the ordinary model")
+        if not self.is_autonomous:
+            raise InputError(f"{method} needs equations that do not depend on the time t")
+        return self.without_delay()
+
+    def jacobian(self, at: Mapping[Any, Any] | None = None) -> sympy.ImmutableMatrix:
+        """The symbolic Jacobian, at a point keyed by state if one is given."""
+        if self.delayed_terms:
+            raise InputError(
+                "a delay model has one Jacobian per delay: use model.without_delay().jacobian() "
+                "for zero delay, or characteristic_function(model)"
+            )
+        point = {self.symbols(str(name)): self._any(v) for name, v in (at or {}).items()}
+        return self.rhs.jacobian(self.states).xreplace(point)
+
+    def _any(self, value: Any) -> sympy.Expr:
+        return value if isinstance(value, sympy.Expr) else self.expr(value)
+
+    def __repr__(self) -> str:
+        rates = "; ".join(f"{x}' = {display.text(rate)}" for x, rate in self.equations.items())
+        return f"Model({rates}; {display.text(self.parameters)})"
+
+    def _repr_markdown_(self) -> str:
+        rows = r" \\ ".join(
+            rf"\frac{{d{display.latex(x)}}}{{dt}} &= {display.latex(rate)}"
+            for x, rate in zip(self.states, self.rhs, strict=True)
+        )
+        blocks = [
+            self.name.strip() and f"**{display.escape(self.name)}**",
+            display.escape(self.description),
+            rf"$$\begin{{aligned}} {rows} \end{{aligned}}$$",
+            self.parameters and f"Parameters: {display.markdown(self.values)}.",
+            self.initial and f"Start: {display.markdown(self.initial)}.",
+        ]
+        return "\n\n".join(str(block) for block in blocks if block)
+
+
+def apply_changes(changes: Mapping[str, Any], *models: Model) -> tuple[Model, ...]:
+    """Set each parameter in those models that have it; a name that none has is an error."""
+    known = dict.fromkeys(name for model in models for name in model.parameters)
+    changes = _named(changes, "the changes")
+    for name in changes:
+        if name not in known:
+            raise InputError(f'"{name}" is not a parameter. {suggest(name, known)}')
+    return tuple(m.set({k: v for k, v in changes.items() if k in m.parameters}) for m in models)
+
+
+def delayed_terms(expr: sympy.Basic) -> tuple[DelayedTerm, ...]:
+    """The delayed terms of a formula, in a fixed order."""
+    terms = sorted(expr.atoms(AppliedUndef), key=sympy.default_sort_key)
+    return tuple(DelayedTerm(u, sympy.Symbol(u.name), TIME - u.args[0]) for u in terms)
+
+
+def is_rational(expr: sympy.Expr) -> bool:
+    """Whether a formula is built from symbols and fractions by +, * and whole powers."""
+    if expr.is_Pow:
+        return bool(expr.exp.is_Integer) and is_rational(expr.base)
+    if expr.is_Add or expr.is_Mul:
+        return all(map(is_rational, expr.args))
+    return bool(expr.is_Symbol or expr.is_Rational)
+
+
+def _history(state: str) -> Any:
+    return lambda when: sympy.Symbol(state) if when == TIME else sympy.Function(state)(when)
+
+
+@lru_cache(maxsize=1024)
+def _per_capita(rate: sympy.Expr, state: sympy.Symbol) -> sympy.Expr | None:
+    """Divide term by term, never expanding, so that the quotient keeps the form written."""
+    if rate.is_zero:
+        return rate
+    if rate.is_Add:
+        terms = [_per_capita(term, state) for term in rate.args]
+        return None if None in terms else sympy.Add(*terms)
+    if rate.is_Mul:
+        for i, factor in enumerate(rate.args):
+            if (quotient := _per_capita(factor, state)) is not None:
+                return sympy.Mul(*rate.args[:i], quotient, *rate.args[i + 1 :])
+        return None
+    base, exponent = rate.as_base_exp()
+    return rate / state if base == state and exponent.is_number and exponent >= 1 else None
+
+
+def _named(table: Mapping[str, Any] | None, kind: str) -> dict[str, Any]:
+    if not isinstance(table, Mapping | None):
+        raise InputError(f"{kind} must be a table of names and values")
+    named: dict[str, Any] = {}
+    for key, value in (table or {}).items():
+        name = normalise(str(key)).strip()
+        if not is_name(name):
+            raise InputError(f'"{key}" in {kind} is not a name: use letters, digits and _')
+        if name == TIME.name:
+            raise InputError(f'"t" in {kind} is reserved for time: choose another name')
+        if name in named:
+            raise InputError(f'"{name}" appears twice in {kind}')
+        named[name] = value
+    return named
+
+
+def _numbers(table: Mapping[str, Any], kind: str) -> FrozenMapping[str, sympy.Rational]:
+    return FrozenMapping({name: exact(value, f"{kind} {name}") for name, value in table.items()})
+
+
+def _adopt(expr: sympy.Expr, names: Mapping[str, sympy.Symbol], where: str) -> sympy.Expr:
+    """Match a sympy formula's symbols by name, whatever their assumptions; make floats exact."""
+    changes = {number: exact(float(number), where) for number in expr.atoms(sympy.Float)}
+    changes |= {s: parse(s.name, names, where=where) for s in expr.free_symbols - {*names.values()}}
+    expr = expr.xreplace(changes)
+    return expr.replace(sympy.Abs, FUNCTIONS["abs"].build) if expr.has(sympy.Abs) else expr
