@@ -1,0 +1,1 @@
+"""Exact algebra: equilibria, stability, inequalities and certificates."""

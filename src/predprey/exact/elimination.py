@@ -1,0 +1,188 @@
+"""All real solutions of a system of rational equations, with a proof that there are no others.
+
+The numerators are factored, and each choice of factors is solved on its own. A Gröbner basis gives
+the matrices of multiplication in the quotient ring; a linear form that separates the solutions
+then gives one polynomial whose roots are the solutions, one to one. So no root is spurious and a
+multiple root counts once. Solutions on a pole are removed by an exact test.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+from math import lcm, prod
+from typing import Any
+
+import flint
+import sympy
+
+from predprey.errors import TooLargeError
+from predprey.exact.algebraic import AlgebraicPoint, real_roots
+from predprey.exact.polynomials import Polynomial, Ring, irreducible_factors
+
+MAX_SYSTEMS = 2000
+MAX_SOLUTIONS = 80  # complex ones, of one system
+BASIS_LIMITS = (90, 400, 6000)  # polynomials, terms in one, bits in a coefficient
+
+
+@dataclass(frozen=True)
+class Solutions:
+    """Isolated points in increasing order, and the equations of each set of complex dimension >= 1.
+
+    Such a set may have no real point. `poles` are common zeros of the numerators at which a
+    denominator vanishes too.
+    """
+
+    points: tuple[AlgebraicPoint, ...]
+    curves: tuple[tuple[sympy.Expr, ...], ...]
+    poles: tuple[AlgebraicPoint, ...]
+
+
+def real_solutions(
+    equations: Sequence[sympy.Expr],
+    unknowns: Sequence[sympy.Symbol],
+    *,
+    nonnegative: Sequence[sympy.Symbol] = (),
+    nonzero: Sequence[sympy.Expr] = (),
+) -> Solutions:
+    """Solve equations = 0 where no `nonzero` vanishes. Raises TooLargeError past the budget."""
+    ring = Ring(unknowns)
+    tops, bottoms = zip(*map(ring.fraction, equations), strict=True)
+    excluded = [*bottoms, *(part for expr in nonzero for part in ring.fraction(expr))]
+    barred = _distinct([f for p in excluded for f in irreducible_factors(p)])
+    points, poles, curves = list[AlgebraicPoint](), list[AlgebraicPoint](), []
+    for number, (system, earlier) in enumerate(_systems([p for p in tops if p != 0], [], [])):
+        if number > MAX_SYSTEMS:
+            raise TooLargeError(f"the equations split into more than {MAX_SYSTEMS} systems")
+        shapes = _shapes(system, ring)
+        if shapes is None:  # not finite; but it may be, away from the poles and earlier systems
+            shapes = _saturated_shapes(system, [*barred, *earlier], ring)
+        if shapes is None:
+            curves.append(tuple(map(ring.expression, system)))
+        for minimal, coordinates in shapes or ():
+            for index in range(len(real_roots(minimal))):
+                point = AlgebraicPoint(tuple(unknowns), minimal, index, coordinates)
+                if any(point.sign(x) < 0 for x in nonnegative) or _on(point, earlier):
+                    continue
+                (poles if _on(point, barred) else points).append(point)
+    points.sort(key=lambda point: tuple(point.floats.values()))
+    return Solutions(tuple(points), tuple(curves), tuple(poles))
+
+
+def _on(point: AlgebraicPoint, polynomials: Sequence[Polynomial]) -> bool:
+    return any(point.enclose(p).is_zero() for p in polynomials)
+
+
+def _distinct(polynomials: Sequence[Polynomial]) -> list[Polynomial]:
+    return [p for i, p in enumerate(polynomials) if p not in polynomials[:i]]
+
+
+def _systems(
+    todo: list[Polynomial], chosen: list[Polynomial], earlier: list[Polynomial]
+) -> Iterator[tuple[list[Polynomial], list[Polynomial]]]:
+    """Disjoint cases: one factor of each equation vanishes, and the factors before it do not."""
+    if not todo:
+        yield chosen, earlier
+        return
+    factors = sorted(irreducible_factors(todo[0]), key=len)
+    if any(f in chosen for f in factors):
+        yield from _systems(todo[1:], chosen, earlier)
+        return
+    for i, f in enumerate(factors):
+        if f not in earlier:
+            yield from _systems(todo[1:], [*chosen, f], [*earlier, *factors[:i]])
+
+
+Shape = tuple[Any, tuple[Any, ...]]  # an irreducible polynomial, and the coordinates in its root
+
+
+def _saturated_shapes(
+    system: list[Polynomial], barred: list[Polynomial], ring: Ring
+) -> list[Shape] | None:
+    """Rabinowitsch's trick: one more unknown, the inverse of all that must not vanish."""
+    inverse = sympy.Dummy()
+    wider = Ring([*ring.generators, inverse])
+    *lifted, product = (
+        p.compose(*wider.context.gens()[:-1]) for p in [*system, prod(barred, start=ring.one)]
+    )
+    shapes = _shapes([*lifted, product * wider.variables[inverse] - 1], wider)
+    return shapes and [(minimal, coordinates[:-1]) for minimal, coordinates in shapes]
+
+
+def _shapes(system: list[Polynomial], ring: Ring) -> list[Shape] | None:
+    """The complex solutions, or None if there are infinitely many."""
+    basis = _groebner(system, ring)
+    if any(p.is_constant() for p in basis):
+        return []
+    if (matrices := _multiplication(basis, ring)) is None:
+        return None
+    if not any(map(_separates, matrices)):  # make every root simple (Seidenberg's lemma)
+        radical = [
+            prod(
+                sum(c * x**k for k, c in enumerate(f.coeffs())) for f, _ in m.charpoly().factor()[1]
+            )
+            for x, m in zip(ring.variables.values(), matrices, strict=True)
+        ]
+        matrices = _multiplication(_groebner([*basis, *radical], ring), ring) or []
+    form = next(filter(_separates, _linear_forms(matrices)))
+    size = form.nrows()
+    powers = [flint.fmpq_mat(size, 1, [1] + [0] * (size - 1))]
+    for _ in range(size - 1):
+        powers.append(form * powers[-1])
+    krylov = flint.fmpq_mat([column.entries() for column in powers]).transpose()
+    coordinates = [flint.fmpq_poly(krylov.solve(m * powers[0]).entries()) for m in matrices]
+    return [(f, tuple(c % f for c in coordinates)) for f, _ in form.charpoly().factor()[1]]
+
+
+def _linear_forms(matrices: list[Any]) -> Iterator[Any]:
+    yield from matrices
+    for k in count(1):
+        yield sum((m * k**i for i, m in enumerate(matrices[1:], 1)), matrices[0])
+
+
+def _separates(matrix: Any) -> bool:
+    polynomial = matrix.charpoly()
+    return bool(polynomial.gcd(polynomial.derivative()).degree() == 0)
+
+
+def _groebner(system: list[Polynomial], ring: Ring) -> list[Polynomial]:
+    if not system:
+        return []
+    integers = flint.fmpz_mpoly_ctx.get(ring.context.names(), "degrevlex")
+    cleared = [p * lcm(*(int(c.q) for c in p.coeffs())) for p in system]
+    ideal = [integers.from_dict({m: c.p for m, c in p.terms()}) for p in cleared]
+    vector: Any = flint.fmpz_mpoly_vec(ideal, integers)
+    basis, finished = vector.buchberger_naive(BASIS_LIMITS)
+    if not finished:
+        raise TooLargeError("the Gröbner basis outgrew its budget")
+    return [ring.context.from_dict(p.to_dict()) for p in basis.autoreduction()]
+
+
+def _multiplication(basis: list[Polynomial], ring: Ring) -> list[Any] | None:
+    """Multiplication by each unknown, on the monomials that the basis does not reduce."""
+    leads = [p.monomial(0) for p in basis]
+    n = len(ring.generators)
+    if not all(any(lead[i] == sum(lead) for lead in leads) for i in range(n)):
+        return None
+    monomials = [(0,) * n]
+    for powers in monomials:
+        for i in range(n):
+            step = (*powers[:i], powers[i] + 1, *powers[i + 1 :])
+            reducible = any(all(map(int.__le__, map(int, lead), step)) for lead in leads)
+            if not reducible and step not in monomials:
+                monomials.append(step)
+        if len(monomials) > MAX_SOLUTIONS:
+            raise TooLargeError(f"a system has more than {MAX_SOLUTIONS} complex solutions")
+
+    def column(p: Polynomial) -> list[Any]:
+        before = None
+        while p != before:
+            before = p
+            for divisor in basis:
+                p %= divisor
+        return [p[powers] for powers in monomials]
+
+    terms = [ring.context.from_dict({powers: 1}) for powers in monomials]
+    return [
+        flint.fmpq_mat([column(x * term) for term in terms]).transpose()
+        for x in ring.variables.values()
+    ]

@@ -1,0 +1,156 @@
+"""Rational functions in FLINT, within a size budget. sympy's own algebra is far too slow here."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import comb
+from typing import Any
+
+import flint
+import sympy
+
+from predprey.errors import TooLargeError
+
+Polynomial = Any  # flint.fmpq_mpoly
+MAX_TERMS = 20_000
+MAX_DEGREE = 300
+
+
+class Ring:
+    """Polynomials with rational coefficients in some sympy generators."""
+
+    def __init__(self, generators: Iterable[sympy.Expr]) -> None:
+        self.generators = tuple(generators)
+        self.context = flint.fmpq_mpoly_ctx.get(("v", len(self.generators) or 1), "degrevlex")
+        self.variables = dict(zip(self.generators, self.context.gens(), strict=False))
+        self.one = self.context.constant(1)
+
+    @classmethod
+    def of(cls, exprs: Iterable[sympy.Expr], first: Sequence[sympy.Symbol] = ()) -> "Ring":
+        """The ring of some formulas. A part that is not rational, as exp(x), is one generator."""
+        found = set().union(*map(_generators, exprs)) - set(first)
+        return cls([*first, *sorted(found, key=sympy.default_sort_key)])
+
+    def fraction(self, expr: sympy.Expr) -> tuple[Polynomial, Polynomial]:
+        """Numerator and denominator in lowest terms."""
+        if expr in self.variables:
+            return self.variables[expr], self.one
+        if expr.is_Rational:
+            return self.one * flint.fmpq(expr.p, expr.q), self.one
+        if expr.is_Pow and expr.exp.is_Integer:
+            top, bottom = (_power(p, abs(int(expr.exp))) for p in self.fraction(expr.base))
+            if expr.exp < 0 and top.is_zero():
+                raise ZeroDivisionError(f"{expr.base} is zero")
+            return (top, bottom) if expr.exp > 0 else (bottom, top)
+        if not (expr.is_Add or expr.is_Mul):
+            raise ValueError(f"{expr} is not a rational function of {self.generators}")
+        top, bottom = self.fraction(expr.args[0])
+        for p, q in map(self.fraction, expr.args[1:]):
+            top = times(top, q) + times(p, bottom) if expr.is_Add else times(top, p)
+            bottom = times(bottom, q)
+            common = top.gcd(bottom)
+            top, bottom = top / common, bottom / common
+        return top, bottom
+
+    def expression(self, polynomial: Polynomial) -> sympy.Expr:
+        """A polynomial as an expanded sympy formula."""
+        return sympy.Add(
+            *(
+                sympy.Mul(rational(c), *map(sympy.Pow, self.generators, map(int, powers)))
+                for powers, c in polynomial.terms()
+            )
+        )
+
+    def factored(self, top: Polynomial, bottom: Polynomial | None = None) -> sympy.Expr:
+        """A polynomial, or a ratio of two, as a sympy product of irreducible factors."""
+        scale, factors = top.factor()
+        divisor, below = (self.one if bottom is None else bottom).factor()
+        powers = [self.expression(f) ** int(k) for f, k in factors]
+        powers += [self.expression(f) ** -int(k) for f, k in below]
+        return sympy.Mul(*powers) * rational(scale / divisor)
+
+
+@dataclass(frozen=True)
+class Univariate:
+    """A polynomial in one variable whose coefficients, highest power first, stay factored."""
+
+    variable: sympy.Symbol
+    coefficients: tuple[sympy.Expr, ...]
+
+    @property
+    def expr(self) -> sympy.Expr:
+        """The polynomial as a formula."""
+        return sympy.Add(*self._terms())
+
+    def _terms(self) -> list[sympy.Expr]:
+        return [c * self.variable**k for k, c in enumerate(reversed(self.coefficients))][::-1]
+
+    def _repr_latex_(self) -> str:
+        terms = sympy.Add(*(term for term in self._terms() if term != 0), evaluate=False)
+        return f"$\\displaystyle {sympy.latex(terms, order='none')}$"
+
+
+def rational(number: Any) -> sympy.Rational:
+    """A FLINT fraction as a sympy one."""
+    return sympy.Rational(int(number.p), int(number.q))
+
+
+def factor(expr: Any) -> Any:
+    """A formula, or each entry of a matrix, in lowest terms and factored; 0 if it cancels."""
+    if isinstance(expr, sympy.MatrixBase):
+        return expr.applyfunc(factor)
+    ring = Ring.of([expr])
+    return ring.factored(*ring.fraction(expr))
+
+
+def irreducible_factors(polynomial: Polynomial) -> list[Polynomial]:
+    """The distinct non-constant irreducible factors."""
+    return [f for f, _ in polynomial.factor()[1]]
+
+
+def times(p: Polynomial, q: Polynomial) -> Polynomial:
+    """A product, unless it would outgrow the budget."""
+    _afford(len(p) * len(q) // 250, p.total_degree() + q.total_degree())
+    product = p * q
+    _afford(len(product), 0)
+    return product
+
+
+def leading_minors(rows: Sequence[Sequence[Polynomial]]) -> list[Polynomial]:
+    """The leading principal minors by Bareiss elimination; only the last may be zero."""
+    matrix, minors = [list(row) for row in rows], list[Polynomial]()
+    while matrix:
+        (pivot, *top), *rest = matrix
+        previous = minors[-1] if minors else 1
+        matrix = [
+            [(times(pivot, a) - times(lead, b)) / previous for a, b in zip(row, top, strict=True)]
+            for lead, *row in rest
+        ]
+        minors.append(pivot)
+    return minors
+
+
+def coefficients(polynomial: Polynomial, variable: int) -> list[Polynomial]:
+    """The coefficients of the powers of one variable, from the constant term up."""
+    groups: list[dict[Any, Any]] = [{} for _ in range(max(polynomial.degrees()[variable], 0) + 1)]
+    for powers, c in polynomial.terms():
+        groups[powers[variable]][(*powers[:variable], 0, *powers[variable + 1 :])] = c
+    return [polynomial.context().from_dict(group) for group in groups]
+
+
+def _power(p: Polynomial, k: int) -> Polynomial:
+    degree = max(int(p.total_degree()), 0) * k
+    _afford(0, degree)
+    used = sum(d > 0 for d in p.degrees())
+    _afford(min(comb(max(len(p), 1) + k - 1, k), comb(degree + used, used)), degree)
+    return p**k
+
+
+def _afford(terms: int, degree: int) -> None:
+    if terms > MAX_TERMS or degree > MAX_DEGREE:
+        raise TooLargeError(f"a polynomial passed {MAX_TERMS} terms or degree {MAX_DEGREE}")
+
+
+def _generators(expr: sympy.Expr) -> set[sympy.Expr]:
+    if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+        return set().union(*map(_generators, expr.args))
+    return set() if expr.is_Rational else {expr}

@@ -1,0 +1,105 @@
+"""Characteristic polynomials and the Routh-Hurwitz criterion, in any dimension."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from math import prod
+from typing import Any
+
+import flint
+import sympy
+
+from predprey.exact.algebraic import AlgebraicPoint
+from predprey.exact.polynomials import Ring, Univariate, coefficients, factor, leading_minors
+from predprey.model.model import Model
+
+EIGENVALUE = sympy.Dummy("lambda")  # a Dummy, because lambda may also be a parameter
+
+
+def characteristic_polynomial(
+    system: Model | sympy.MatrixBase, at: Mapping[Any, Any] | None = None
+) -> Univariate:
+    """det(lambda I - J) with factored coefficients, for a matrix or a model's Jacobian `at`."""
+    matrix = system.jacobian(at) if isinstance(system, Model) else system
+    ring = Ring.of(matrix, first=[EIGENVALUE])
+    rows, scale = [], ring.one
+    for row in (EIGENVALUE * sympy.eye(matrix.rows) - matrix).tolist():
+        fractions = list(map(ring.fraction, row))
+        common = ring.one
+        for _, bottom in fractions:
+            common *= bottom / common.gcd(bottom)
+        rows.append([top * (common / bottom) for top, bottom in fractions])
+        scale *= common
+    terms = [ring.factored(c, scale) for c in coefficients(leading_minors(rows)[-1], 0)]
+    return Univariate(EIGENVALUE, tuple(terms[::-1]))
+
+
+def routh_hurwitz(
+    system: Model | sympy.MatrixBase, at: Mapping[Any, Any] | None = None
+) -> list[sympy.Basic]:
+    """Inequalities that hold together exactly when every eigenvalue has a negative real part.
+
+    They are the Hurwitz minors. The last is the one before it times the constant coefficient, so
+    that coefficient stands in for it: in the plane the conditions are -trace > 0 and det > 0.
+    """
+    a = characteristic_polynomial(system, at).coefficients
+    return [sympy.Gt(factor(m), 0, evaluate=False) for m in (*hurwitz_minors(a)[:-1], a[-1])]
+
+
+def hurwitz_minors(a: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+    """The leading minors of the Hurwitz matrix of a[0] s^n + ... + a[n], not simplified."""
+    names = [sympy.Dummy() for _ in a]
+    ring = Ring(names)
+    minors = leading_minors(_hurwitz(list(ring.variables.values())))
+    return [ring.expression(m).xreplace(dict(zip(names, a, strict=True))) for m in minors]
+
+
+def _hurwitz(a: Sequence[Any]) -> list[list[Any]]:
+    n = len(a) - 1
+    return [
+        [a[k] if 0 <= (k := 2 * j - i + 1) <= n else a[0] * 0 for j in range(n)] for i in range(n)
+    ]
+
+
+def _right_of_axis(minor_signs: Sequence[int]) -> int:
+    """Routh's count: the sign changes in 1, D1, D2/D1, D3/D2, ..."""
+    column = [1, *map(prod, pairwise([1, *minor_signs]))]
+    return sum(a != b for a, b in pairwise(column))
+
+
+def inertia(jacobian: sympy.MatrixBase, point: AlgebraicPoint) -> tuple[int, int]:
+    """How many eigenvalues lie right of the imaginary axis, and how many on it. Exact."""
+    with flint.ctx.workprec(128):
+        balls = flint.arb_mat([[point.ball(entry) for entry in row] for row in jacobian.tolist()])
+        hurwitz = _hurwitz(balls.charpoly().coeffs()[::-1])
+        sizes = range(1, jacobian.rows + 1)
+        minors = [flint.arb_mat([row[:k] for row in hurwitz[:k]]).det() for k in sizes]
+    if all(minor > 0 or minor < 0 for minor in minors):
+        return _right_of_axis([1 if minor > 0 else -1 for minor in minors]), 0
+    return _singular_inertia(jacobian, point)
+
+
+def _singular_inertia(jacobian: sympy.MatrixBase, point: AlgebraicPoint) -> tuple[int, int]:
+    """Count the eigenvalues right of Re = e, and of Re = -e, for every small enough e > 0.
+
+    The shifted minors are non-zero polynomials in e, so their lowest terms give their signs.
+    """
+    context = flint.fmpq_mpoly_ctx.get(("z", "s", "e"), "lex")
+    z, s, e = context.gens()
+
+    def lift(p: Any) -> Any:
+        return sum((c * z**k for k, c in enumerate(p.coeffs())), z * 0)
+
+    def entry(expr: sympy.Expr) -> Any:
+        top, bottom = map(point.residue, point.ring.fraction(expr))
+        return lift(top * bottom.xgcd(point.minimal)[1] % point.minimal)
+
+    n, minimal = jacobian.rows, lift(point.minimal)
+    shifted = [[(s + e) * int(i == j) - entry(jacobian[i, j]) for j in range(n)] for i in range(n)]
+    polynomial = leading_minors(shifted)[-1] % minimal
+    root = AlgebraicPoint((sympy.Dummy(),), point.minimal, point.index, (flint.fmpq_poly([0, 1]),))
+    above, below = [], []
+    for minor in leading_minors(_hurwitz(coefficients(polynomial, 1)[::-1])):
+        order, lowest = next((k, c) for k, c in enumerate(coefficients(minor % minimal, 2)) if c)
+        above.append(1 if root.enclose(lowest) > 0 else -1)
+        below.append(above[-1] * (-1) ** order)
+    return _right_of_axis(above), _right_of_axis(below) - _right_of_axis(above)
