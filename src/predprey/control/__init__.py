@@ -1,0 +1,1 @@
+"""Optimal control: Pontryagin's conditions and two independent solvers."""

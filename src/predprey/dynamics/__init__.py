@@ -1,0 +1,1 @@
+"""Trajectories, delays, bifurcations, cycles and basins."""

@@ -1,0 +1,25 @@
+"""The equilibria of any model: exactly where that is possible, and by search where not."""
+
+from functools import lru_cache
+
+from predprey.dynamics.search import searched_equilibria
+from predprey.errors import TooLargeError
+from predprey.exact.equilibria import certified_equilibria
+from predprey.exact.equilibrium import Equilibria
+from predprey.model.model import Model
+
+
+@lru_cache(maxsize=256)
+def equilibria(model: Model) -> Equilibria:
+    """The non-negative equilibria at the model's parameter values, with their stability.
+
+    For a rational model the list is proved complete and each stability is certified. Otherwise, or
+    if the algebra grows too large, a numerical search is used and `complete` is false.
+    """
+    model = model.ordinary("the search for equilibria")
+    if not model.is_rational:
+        return searched_equilibria(model, "the model is not rational")
+    try:
+        return certified_equilibria(model)
+    except TooLargeError as error:
+        return searched_equilibria(model, f"the exact algebra grew too large ({error})")

@@ -1,0 +1,78 @@
+"""The result of a simulation, and the error of one that could not finish."""
+
+import csv
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from predprey import display
+from predprey.dynamics.field import Array
+from predprey.errors import ComputationError
+
+
+class Stopped(ComputationError):
+    """An integration ended early, at `time` and the coordinates `u`."""
+
+    def __init__(self, time: float, u: Array, out_of_steps: bool) -> None:
+        super().__init__(time, u, out_of_steps)
+        self.time, self.u, self.out_of_steps = time, u, out_of_steps
+
+    def __str__(self) -> str:
+        if self.out_of_steps:
+            return (
+                f"the step budget ran out at t = {self.time:.6g}: shorten the run or raise "
+                "max_steps, and look for a switch that the solution chatters on"
+            )
+        return (
+            f"the solution blows up, or reaches a point where the equations are undefined, at "
+            f"t = {self.time:.6g}: end the run before that time or check the signs in the model"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory(display.Tabular):
+    """States over time; `run["x"]` is one of them.
+
+    `crossings` gives the time at which a state first fell below zero. Values are never clipped.
+    """
+
+    t: Array
+    states: Mapping[str, Array]
+    backend: str
+    crossings: Mapping[str, float] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> Array:
+        return self.states[name]
+
+    @property
+    def end(self) -> dict[str, float]:
+        """The last state."""
+        return {name: float(values[-1]) for name, values in self.states.items()}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Warnings for the reader."""
+        return tuple(f"{x} crosses zero at t = {t:.6g}." for x, t in self.crossings.items())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The run as JSON data."""
+        states = {name: values.tolist() for name, values in self.states.items()}
+        return {"t": self.t.tolist(), "states": states, "crossings": dict(self.crossings)}
+
+    def to_csv(self) -> str:
+        """The run as CSV text, with every digit."""
+        out = io.StringIO()
+        writer = csv.writer(out, lineterminator="\n")
+        writer.writerow(["t", *self.states])
+        writer.writerows(np.column_stack([self.t, *self.states.values()]).tolist())
+        return out.getvalue()
+
+    def table(self) -> display.Table:
+        """Up to 21 evenly spaced rows."""
+        picked = np.unique(np.linspace(0, len(self.t) - 1, 21).round().astype(int))
+        rows = np.column_stack([self.t, *self.states.values()])[picked].tolist()
+        shown = [f"{len(picked)} of {len(self.t)} points shown."] * (len(picked) < len(self.t))
+        return display.Table(["t", *self.states], rows, [*shown, *self.notes])
