@@ -1,0 +1,1 @@
+"""Turn results into verdicts, and keep the ledger of claims."""

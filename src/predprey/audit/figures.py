@@ -1,0 +1,63 @@
+"""Turn a matplotlib figure into files, and into a light preview for the notebook."""
+
+import base64
+import io
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from predprey import display
+
+FORMATS = ("png", "pdf")
+PRINT_DPI = 200
+PREVIEW_DPI = 100
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure with its caption, as a notebook shows it."""
+
+    png: bytes
+    title: str
+    caption: str
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display as show
+
+        caption = f"**{display.escape(self.title)}.** {display.escape(self.caption)}"
+        show({"image/png": base64.b64encode(self.png).decode(), "text/plain": self.title}, raw=True)
+        show({"text/markdown": caption, "text/plain": self.title}, raw=True)
+
+
+def stamp_reconstruction(figure: Any) -> None:
+    """Say on the figure itself that it is not the source's, above any title it has."""
+    stamp = r"$\bf{RECONSTRUCTION}$: our model or objective, not the source's figure"
+    figure.suptitle(f"{stamp}\n{figure.get_suptitle()}".strip(), fontsize=8, color="#555555")
+
+
+def render(figure: Any, formats: Iterable[str]) -> tuple[bytes, dict[str, bytes]]:
+    """The preview and the files of a figure, which is then closed. No date or version is stored."""
+    from matplotlib import pyplot
+    from PIL import Image
+
+    def encode(image: Image.Image, dpi: int) -> bytes:
+        out = io.BytesIO()
+        image.save(out, "png", dpi=(dpi, dpi))
+        return out.getvalue()
+
+    files = {}
+    figure.set_dpi(PRINT_DPI)
+    raw = io.BytesIO()
+    figure.savefig(raw, format="rgba", dpi=PRINT_DPI, facecolor="white")
+    size = figure.canvas.get_width_height(physical=True)
+    image = Image.frombytes("RGBA", size, raw.getvalue()).convert("RGB")
+    for kind in formats:
+        if kind == "png":
+            files[kind] = encode(image, PRINT_DPI)
+        else:
+            vector = io.BytesIO()
+            figure.savefig(vector, format=kind, metadata={"CreationDate": None})
+            files[kind] = vector.getvalue()
+    pyplot.close(figure)
+    preview = image.reduce(PRINT_DPI // PREVIEW_DPI).quantize(256, Image.Quantize.MAXCOVERAGE)
+    return encode(preview, PREVIEW_DPI), files

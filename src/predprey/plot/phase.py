@@ -1,0 +1,157 @@
+"""Phase portraits: nullclines, direction, trajectories, and equilibria marked by stability."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from predprey.dynamics.equilibria import equilibria
+from predprey.dynamics.field import Array, Field, floats
+from predprey.dynamics.trajectory import Trajectory
+from predprey.errors import InputError
+from predprey.exact.equilibrium import Equilibrium
+from predprey.model.model import Model
+from predprey.plot import style
+
+Range = tuple[float, float]
+
+
+def phase_portrait(
+    model: Model,
+    runs: Iterable[Trajectory] | Mapping[str, Trajectory] = (),
+    ax: Axes | None = None,
+    *,
+    xlim: Range | None = None,
+    ylim: Range | None = None,
+    names: Sequence[str] = ("", ""),
+    log: tuple[bool, bool] = (False, False),
+) -> Axes:
+    """The plane of the first two states, with runs (labelled if a mapping) and equilibria.
+
+    A planar autonomous model also gets its nullclines and, if it has no delay, its direction field.
+    `names` are words for the axes; `log` says which of them are logarithmic.
+    """
+    if len(model.states) < 2:
+        raise InputError("a phase portrait needs at least two states")
+    ax = style.axes(ax)
+    labelled = list(runs.items() if isinstance(runs, Mapping) else (("", run) for run in runs))
+    points = list(equilibria(model)) if model.is_autonomous else []
+    pair = list(model.equations)[:2]
+    for axis, state, name, given, logarithmic in zip(
+        "xy", pair, names, (xlim, ylim), log, strict=False
+    ):
+        seen = [[e.state[state] for e in points], *(run[state] for _, run in labelled)]
+        ax.set(**{f"{axis}scale": "log" if logarithmic else "linear"})
+        ax.set(**{f"{axis}lim": given or _span(np.concatenate(seen), logarithmic)})
+        ax.set(**{f"{axis}label": f"{name} {style.label(state)}".strip()})
+    if len(model.states) == 2 and model.is_autonomous:
+        nullclines(model, ax)
+        if not model.is_delayed:
+            _directions(model.without_delay(), ax)
+    for i, (text, run) in enumerate(labelled):
+        _trajectory(ax, run[pair[0]], run[pair[1]], style.ACCENTS[i % len(style.ACCENTS)], text)
+    return mark_equilibria(points, ax)
+
+
+def nullclines(model: Model, ax: Axes | None = None) -> Axes:
+    """Where each rate of a planar model vanishes, within the Axes' limits, but for the axes."""
+    if len(model.states) != 2:
+        raise InputError("nullclines need a model with two states")
+    if ax is None:
+        return phase_portrait(model)
+    model, grid = model.without_delay(), _grid(ax, np.linspace(0, 1, 240))
+    field = Field.of(model)
+    with np.errstate(all="ignore"):
+        rates = field(0.0, field.encode(grid), floats(model.parameters))
+    for i, (state, rate) in enumerate(zip(model.equations, rates, strict=True)):
+        rate = np.ma.masked_where(~np.isfinite(rate) | _beside_pole(rate), rate)
+        if rate.count() and rate.min() < 0 < rate.max():
+            ax.contour(*grid, rate, [0], colors=style.colour(i), linewidths=1.5, linestyles=":")
+            text = f"{style.label(state)} nullcline"
+            ax.plot([], [], ":", color=style.colour(i), lw=1.5, label=text)
+    return ax
+
+
+def mark_equilibria(points: Iterable[Equilibrium], ax: Axes) -> Axes:
+    """Filled if stable, open if unstable, half filled if marginal; saddles are squares."""
+    for point in points:
+        x, y = list(point.state.values())[:2]
+        if min(ax.get_xlim()) <= x <= max(ax.get_xlim()) and min(ax.get_ylim()) <= y <= max(
+            ax.get_ylim()
+        ):
+            saddle = point.kind.startswith("saddle")
+            ax.plot(
+                x,
+                y,
+                "s" if saddle else "o",
+                ms=6.5,
+                mec=style.INK,
+                mfc="white" if point.stability == "unstable" else style.INK,
+                mfcalt="white",
+                fillstyle="left" if point.stability == "marginal" else "full",
+                label="saddle" if saddle else f"{point.stability} equilibrium",
+                zorder=6,
+                clip_on=False,
+            )
+    return ax
+
+
+def _span(values: Array, log: bool) -> Range:
+    if log:
+        positive = values[values > 0] if (values > 0).any() else np.array([0.01, 1])
+        pad = max(positive.max() / positive.min(), 100) ** 0.04
+        return positive.min() / pad, positive.max() * pad
+    low, high = values.min(initial=0), values.max(initial=0) or 1
+    return low - 0.02 * (high - low), high + 0.1 * (high - low)
+
+
+def _grid(ax: Axes, fractions: Array) -> Array:
+    """Points spread evenly over the Axes as drawn, whatever their scales."""
+    corners = np.column_stack([fractions, fractions])
+    x, y = (ax.transAxes + ax.transData.inverted()).transform(corners).T
+    return np.array(np.meshgrid(x, y))
+
+
+def _beside_pole(rate: Array) -> Array:
+    """A sign change is a pole, not a zero, if the rate grows towards it from both sides."""
+    beside = np.zeros(rate.shape, bool)
+    for values, marks in ((rate, beside), (rate.T, beside.T)):
+        a, b, c, d = values[:-3], values[1:-2], values[2:-1], values[3:]
+        marks[1:-2] |= (np.sign(b) * np.sign(c) < 0) & (abs(b) > abs(a)) & (abs(c) > abs(d))
+    return beside
+
+
+def _directions(model: Model, ax: Axes) -> None:
+    grid = _grid(ax, np.linspace(0.06, 0.96, 13)).reshape(2, -1)
+    with np.errstate(all="ignore"):
+        velocity = Field.of(model, log=False)(0.0, grid, floats(model.parameters))
+        # Arrows of equal length as drawn: a small step on each axis, as a share of its range.
+        to_axes = ax.transData + ax.transAxes.inverted()
+        start = to_axes.transform(grid.T).T
+        for v, x, axis in zip(velocity, grid, (ax.xaxis, ax.yaxis), strict=True):
+            low, high = axis.get_view_interval()
+            v /= x * np.log(high / low) if axis.get_scale() == "log" else high - low
+        tips = to_axes.inverted().transform((start + velocity / np.hypot(*velocity) / 30).T).T
+    ax.quiver(
+        *grid,
+        *(tips - grid),
+        angles="xy",
+        scale_units="xy",
+        scale=1,
+        color="#C4C4C4",
+        width=0.0035,
+        headwidth=4.5,
+        zorder=0.5,
+    )
+
+
+def _trajectory(ax: Axes, x: Array, y: Array, colour: str, text: str) -> None:
+    ax.plot(x, y, color=colour, lw=1.0, label=text or None)
+    ax.plot(x[0], y[0], "D", ms=3.5, color=colour, zorder=5)
+    ax.plot([], [], "D", ms=3.5, color=style.INK, label="start")
+    path = (ax.transData + ax.transAxes.inverted()).transform(np.column_stack([x, y]))
+    length = np.nancumsum(np.hypot(*np.diff(path, axis=0).T))
+    i = int(np.searchsorted(length, min(0.25, length[-1] / 2)))
+    if length[-1] > 0.05 and ((path[i + 1] >= 0) & (path[i + 1] <= 1)).all():
+        arrow = {"arrowstyle": "-|>", "color": colour, "lw": 0, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", (x[i + 1], y[i + 1]), (x[i], y[i]), arrowprops=arrow)
