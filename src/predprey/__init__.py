@@ -28,6 +28,9 @@ _MODULES = {
     "control.solve": "optimal_control",
     "audit.checks": "identical printed_number decide confirmed not_reproducible",
     "audit.ledger": "Ledger",
+    "audit.latex": "to_latex",
+    "batch.reproduce": "reproduce",
+    "batch.report": "report",
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names.split()}
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy
+from sympy.printing.latex import LatexPrinter
 
 if TYPE_CHECKING:
     from predprey.finding import Finding
@@ -22,9 +23,9 @@ _SYMBOLIC = (sympy.Basic, sympy.MatrixBase)
 
 def escape(words: str) -> str:
     """Make words literal in Markdown: no tag, link, formula or table cell can start in them."""
-    # MathJax reads the page after entities are decoded, so a dollar also needs its own element.
     literal = _MARKUP.sub(lambda match: f"&#{ord(match[0])};", " ".join(words.split()))
-    return literal.replace("&#36;", "<span>&#36;</span>")
+    # MathJax reads the page after entities are decoded, so $ and \ also need their own element.
+    return re.sub("&#(36|92);", r"<span>\g<0></span>", literal)
 
 
 def marked(verdict: str) -> str:
@@ -60,10 +61,17 @@ def text(value: Any) -> str:
     return "-" if value is None else str(value)
 
 
+class _Printer(LatexPrinter):
+    def _as_ordered_terms(self, expr: sympy.Expr, order: Any = None) -> list[sympy.Expr]:
+        """Gains before losses, as a modeller writes them."""
+        terms = super()._as_ordered_terms(expr, order)
+        return sorted(terms, key=lambda term: term.as_coeff_Mul()[0].is_negative is True)
+
+
 def latex(value: Any) -> str:
     """A formula or number as LaTeX, without dollar signs."""
     if isinstance(value, _SYMBOLIC) and _decimal(value) is value:
-        return str(sympy.latex(value, ln_notation=True))
+        return str(_Printer({"ln_notation": True}).doprint(value))
     return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text(value))
 
 

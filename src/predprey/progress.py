@@ -5,15 +5,14 @@ import sys
 from typing import Any
 
 
-def bar(total: int | None, description: str, unit: str = "step") -> Any:
-    """A tqdm bar that appears after a second, in a terminal or a live notebook.
+def in_batch() -> bool:
+    """Whether this is a batch run or a test, whose output must be the same each time."""
+    return "PREDPREY_BATCH" in os.environ or "PYTEST_CURRENT_TEST" in os.environ
 
-    It stays out of batch runs, whose output must be the same each time.
-    """
+
+def bar(total: int | None, description: str, unit: str = "step") -> Any:
+    """A tqdm bar that appears after a second, in a terminal or a live notebook."""
     from tqdm import tqdm
 
-    batch = "PREDPREY_BATCH" in os.environ or "PYTEST_CURRENT_TEST" in os.environ
-    watched = sys.stderr.isatty() or "ipykernel" in sys.modules
-    return tqdm(
-        total=total, desc=description, unit=unit, delay=1, leave=False, disable=batch or not watched
-    )
+    watched = not in_batch() and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    return tqdm(total=total, desc=description, unit=unit, delay=1, leave=False, disable=not watched)

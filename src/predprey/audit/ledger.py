@@ -57,7 +57,8 @@ class Ledger(display.Tabular):
     """Collects the claims, figures and assumptions of one source.
 
     With `out`, `save` writes data/results/<name>.json and figures/<name>/ under that folder;
-    without it nothing is written. `changes` records the parameters set away from the source's.
+    without it nothing is written. Figures are PNG, with a vector copy beside each if
+    `figure_format` is "pdf". `changes` records the parameters set away from the source's.
     """
 
     def __init__(
@@ -128,7 +129,7 @@ class Ledger(display.Tabular):
         elif paper_figure is not None:
             raise InputError(f"figure {paper_figure} needs a decided `agrees`, or `reconstructed`")
         stem = _file_name(f"fig_{paper_figure or 'extra'}_{slug}")
-        file = f"figures/{self.name}/{stem}.{self._format}"
+        file = f"figures/{self.name}/{stem}.png"
         formats = {"png", self._format} if self._out else set()
         preview, files = render(figure, formats)
         self._files |= {f"figures/{self.name}/{stem}.{kind}": data for kind, data in files.items()}

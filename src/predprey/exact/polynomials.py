@@ -8,6 +8,7 @@ from typing import Any
 import flint
 import sympy
 
+from predprey import display
 from predprey.errors import TooLargeError
 
 Polynomial = Any  # flint.fmpq_mpoly
@@ -79,14 +80,22 @@ class Univariate:
     @property
     def expr(self) -> sympy.Expr:
         """The polynomial as a formula."""
-        return sympy.Add(*self._terms())
+        return sympy.Add(*(c * self.variable**k for k, c in enumerate(self.coefficients[::-1])))
 
-    def _terms(self) -> list[sympy.Expr]:
-        return [c * self.variable**k for k, c in enumerate(reversed(self.coefficients))][::-1]
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(display.text(self.expr))
 
-    def _repr_latex_(self) -> str:
-        terms = sympy.Add(*(term for term in self._terms() if term != 0), evaluate=False)
-        return f"$\\displaystyle {sympy.latex(terms, order='none')}$"
+    def _repr_markdown_(self) -> str:
+        """The equation, with a line for each coefficient if they are long."""
+        powers = [(k, c) for k, c in enumerate(self.coefficients[::-1]) if c != 0][::-1]
+        long = sum(map(sympy.count_ops, self.coefficients)) > 40
+        named = {k: sympy.Dummy(f"c_{k}") for k, c in powers if long and not c.is_number}
+        terms = sympy.Add(*(named.get(k, c) * self.variable**k for k, c in powers), evaluate=False)
+        lines = [
+            f"${display.latex(n)} = {display.latex(dict(powers)[k])}$" for k, n in named.items()
+        ]
+        equation = f"${sympy.latex(terms, order='none')} = 0$" + ", where" * bool(lines)
+        return "\n\n".join([equation, *lines])
 
 
 def rational(number: Any) -> sympy.Rational:

@@ -33,13 +33,30 @@ MAX_TERMS = 600  # nobody can read more
 class SymbolicEquilibrium:
     """A formula for each state, which is a non-negative equilibrium when the `conditions` hold.
 
-    A state that stands for itself has no closed form: it is a root of the `polynomials`, or free if
-    there are none. A closed form with a square root keeps its quadratic in `polynomials`.
+    `steps` gives the states in the order in which they are found, and may use earlier ones; so may
+    the conditions. A state that stands for itself has no closed form: it is a root of the
+    `polynomials`, or free if there are none. A square root keeps its quadratic in `polynomials`.
     """
 
     state: Mapping[sympy.Symbol, sympy.Expr]
+    steps: Mapping[sympy.Symbol, sympy.Expr]
     conditions: tuple[sympy.Basic, ...]
     polynomials: tuple[Univariate, ...] = ()
+
+    def _repr_markdown_(self) -> str:
+        solved = {x: value for x, value in self.steps.items() if value != x}
+        roots = [p for p in self.polynomials if p.variable not in solved]
+        blocks = [
+            f"{display.markdown(p.variable)} is a root of {p._repr_markdown_()}" for p in roots
+        ]
+        free = [x for x in self.steps if x not in solved and all(p.variable != x for p in roots)]
+        formulas = [f"{display.markdown(x)} is free" for x in free]
+        formulas += [
+            rf"$\displaystyle {display.latex(x)} = {display.latex(v)}$" for x, v in solved.items()
+        ]
+        needs = " and ".join(map(display.markdown, self.conditions))
+        exists = f"It exists when {needs}." if needs else "It always exists."
+        return "\n\n".join([*blocks, f"{', '.join(formulas)}. {exists}".lstrip(". ")])
 
 
 class SymbolicEquilibria(display.Tabular, tuple[SymbolicEquilibrium, ...]):
@@ -49,10 +66,16 @@ class SymbolicEquilibria(display.Tabular, tuple[SymbolicEquilibrium, ...]):
         """One row for each equilibrium."""
         rows = []
         for e in self:
-            implicit = [p for p in e.polynomials if e.state[p.variable] == p.variable]
-            needs = [*(sympy.Eq(p.expr, 0) for p in implicit), *e.conditions]
-            rows.append([*e.state.values(), needs[0] if len(needs) == 1 else needs or "always"])
-        return display.Table([*(self[0].state if self else ()), "exists when"], rows)
+            roots = [
+                sympy.Eq(p.expr, 0) for p in e.polynomials if e.state[p.variable] == p.variable
+            ]
+            rows.append([*(e.steps[x] for x in e.state), [*roots, *e.conditions] or "always"])
+        notes = [] if self else ["There is no non-negative equilibrium."]
+        return display.Table([*(self[0].state if self else ()), "exists when"], rows, notes)
+
+    def _repr_markdown_(self) -> str:
+        items = (e._repr_markdown_().replace("\n\n", "\n\n    ") for e in self)
+        return "\n\n".join(f"{i}.  {item}" for i, item in enumerate(items, 1)) or str(self)
 
 
 def symbolic_equilibria(model: Model) -> SymbolicEquilibria:
@@ -72,15 +95,17 @@ def symbolic_equilibria(model: Model) -> SymbolicEquilibria:
     found: list[SymbolicEquilibrium] = []
     search = _Triangulation(ring, len(model.states))
     for solved, rest in search.cases(list(tops), search.factors(bottoms)):
-        for state, polynomials, conditions in _closed_forms(ring, model.states, solved, rest):
-            unknown = {x for x, value in state.items() if value == x}
-            signs = [_positive(v, positive | unknown) for v in state.values() if v != 0]
-            signs += [x > 0 for x in model.states if x in unknown]
-            needed = tuple(dict.fromkeys(c for c in conditions + signs if c != sympy.true))
-            equilibrium = SymbolicEquilibrium(state, needed, polynomials)
-            clash = any(c == sympy.false or (c.rhs > c.lhs) in needed for c in needed)
-            if not clash and equilibrium not in found:
-                found.append(equilibrium)
+        for steps, polynomials, conditions in _closed_forms(ring, model.states, solved, rest):
+            state: dict[sympy.Symbol, sympy.Expr] = {}
+            for x, value in steps.items():
+                known = positive | {earlier for earlier in state if state[earlier] != 0}
+                conditions += [] if value == 0 else [_positive(value, known)]
+                state[x] = value.xreplace(state)
+            needed = tuple(dict.fromkeys(c for c in conditions if c != sympy.true))
+            if not any(c == sympy.false or (c.rhs > c.lhs) in needed for c in needed):
+                state = {x: state[x] for x in model.states}
+                found.append(SymbolicEquilibrium(state, steps, needed, polynomials))
+    found = [e for i, e in enumerate(found) if e not in found[:i]]
     found.sort(key=lambda e: sum(2**10 + 2**i for i, v in enumerate(e.state.values()) if v != 0))
     return SymbolicEquilibria(found)
 
@@ -142,9 +167,15 @@ class _Triangulation:
 def _closed_forms(
     ring: Ring, states: Sequence[sympy.Symbol], solved: Solved, rest: list[Polynomial]
 ) -> Iterator[tuple[dict[Any, Any], tuple[Univariate, ...], list[Any]]]:
-    state = {x: x for x in states}
+    """The steps, polynomials and conditions of one case; a quadratic gives two."""
+    steps = {x: x for i, x in enumerate(states) if all(i != j for j, _, _ in solved)}
+    values = dict(steps)
     for x, top, bottom in reversed(solved):
-        state[states[x]] = factor(ring.factored(top, bottom).xreplace(state))
+        step = ring.factored(top, bottom).xreplace({y: 0 for y, v in values.items() if v == 0})
+        values[states[x]] = value = factor(step.xreplace(values))
+        steps[states[x]] = min(
+            value, step, key=lambda form: sympy.count_ops(form) + 8 * (form is step)
+        )
     polynomials = []
     for p in rest:
         x = max(i for i in range(len(states)) if p.degrees()[i])
@@ -152,17 +183,13 @@ def _closed_forms(
         polynomials.append(Univariate(states[x], tuple(terms)))
     terms = list(polynomials[0].coefficients) if len(rest) == 1 else []
     if len(terms) != 3 or any(term.has(*states) for term in terms):
-        yield state, tuple(polynomials), []
+        yield steps, tuple(polynomials), []
         return
     a, b, c = (-term if terms[0].could_extract_minus_sign() else term for term in terms)
-    discriminant = b**2 - 4 * a * c
+    discriminant = min(b**2 - 4 * a * c, factor(b**2 - 4 * a * c), key=sympy.count_ops)
     for sign in () if discriminant.is_negative else (-1, 1):
         root = {polynomials[0].variable: (-b + sign * sympy.sqrt(discriminant)) / (2 * a)}
-        yield (
-            {x: v.xreplace(root) for x, v in state.items()},
-            (polynomials[0],),
-            [discriminant >= 0],
-        )
+        yield steps | root, (polynomials[0],), [discriminant >= 0]
 
 
 def _positive(expr: sympy.Expr, positive: set[sympy.Symbol]) -> sympy.Basic:
@@ -177,6 +204,6 @@ def _positive(expr: sympy.Expr, positive: set[sympy.Symbol]) -> sympy.Basic:
         elif not (signed.is_positive or exponent.is_even):
             kept *= base if exponent.is_Integer else part
     if not kept.is_Add:
-        return kept > 0
+        return sympy.false if kept.xreplace(known).is_negative else kept > 0
     gains = sympy.Add(*(term for term in kept.args if not term.could_extract_minus_sign()))
     return gains > gains - kept

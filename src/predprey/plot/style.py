@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable
+from functools import cache
 from string import ascii_lowercase
 from typing import Any
 
@@ -76,6 +77,7 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
+@cache
 def label(name: str) -> str:
     """The name of a state or parameter, typeset where matplotlib can."""
     tex = f"${display.latex(sympy.Symbol(name))}$"
@@ -91,12 +93,7 @@ def finish(figure: Figure, model: Model | None = None, *, omit: Iterable[str] = 
 
     `omit` names parameters that vary within the figure.
     """
-    entries: dict[str, Any] = {}
-    for ax in figure.axes:
-        if ax.get_legend() is None:
-            for handle, text in zip(*ax.get_legend_handles_labels(), strict=True):
-                entries.setdefault(text, handle)
-    width = figure.get_figwidth()
+    entries, width = legend_entries(figure), figure.get_figwidth()
     if entries:
         longest = max(len(visible(text)) for text in entries)
         fit = max(1, int(width / (0.62 + 0.058 * longest)))
@@ -113,6 +110,16 @@ def finish(figure: Figure, model: Model | None = None, *, omit: Iterable[str] = 
         text = ",\n".join(",  ".join(next(items) for _ in row.split()) for row in rows)
         figure.suptitle(text, fontsize=8, color="#555555")
     return figure
+
+
+def legend_entries(figure: Figure) -> dict[str, Any]:
+    """Each label once, with its artist, from the panels that have no legend of their own."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        if ax.get_legend() is None:
+            for handle, text in zip(*ax.get_legend_handles_labels(), strict=True):
+                entries.setdefault(text, handle)
+    return entries
 
 
 def visible(text: str) -> str:

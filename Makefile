@@ -1,0 +1,57 @@
+# Each target sets up .venv by itself, from the versions pinned in requirements.txt.
+# ENV=active uses the environment that is already active (conda or a venv) and installs nothing.
+PYTHON ?= python3
+FORMAT ?= png
+ENV ?= .venv
+
+ifeq ($(ENV),active)
+RUN := python -m
+BIN :=
+READY :=
+else
+BIN := $(ENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)/
+RUN := $(BIN)python -m
+READY := $(ENV)/installed
+endif
+
+.DEFAULT_GOAL := help
+.PHONY: help figures lab test lint test-code test-notebooks test-install benchmark clean
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-15s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+figures: $(READY) ## Run the stale notebooks and rebuild their figures (FORMAT=pdf, FORCE=1)
+	$(RUN) predprey reproduce --out . --format $(FORMAT) $(if $(FORCE),--force)
+
+lab: $(READY) ## Open the notebooks in JupyterLab
+	$(RUN) jupyterlab notebooks/index.ipynb --notebook-dir=.
+
+test: lint test-code test-notebooks ## Run ruff, mypy, the layer check, pytest and nbval
+
+lint: $(READY) ## Only ruff, mypy and the layer check
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+	$(BIN)lint-imports --no-cache
+
+test-code: $(READY) ## Only pytest
+	$(RUN) pytest -q -n auto --dist worksteal
+
+test-notebooks: $(READY) ## Only nbval: re-run each notebook and compare its outputs
+	$(RUN) pytest -q -n auto --dist loadscope --nbval --nbval-current-env notebooks
+
+test-install: $(READY) ## Install the wheel elsewhere, without heyoka, and compare its verdicts
+	$(RUN) pytest -q tests/install.py
+
+benchmark: $(READY) ## Measure speed and memory against peers (installs the peers)
+	-$(RUN) pip install -q -c requirements.txt -r benchmarks/requirements.txt
+	$(BIN)python benchmarks/run.py
+
+clean: ## Remove caches, so that the next `make figures` runs everything
+	rm -rf .predprey .mypy_cache .ruff_cache .pytest_cache .hypothesis build dist
+
+$(ENV)/installed: pyproject.toml requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "predprey needs Python 3.11 or later: try make PYTHON=python3.11")'
+	test -d $(BIN) || $(PYTHON) -m venv $(ENV)
+	$(RUN) pip install -q -c requirements.txt -e '.[lab,sbml,dask,test]'
+	touch $@

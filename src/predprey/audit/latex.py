@@ -1,0 +1,84 @@
+"""Results as LaTeX for a manuscript. The output needs only the amsmath package."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+
+from predprey import display
+from predprey.finding import Finding
+from predprey.model.model import Model
+
+_SPECIAL = {c: f"\\{c}" for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "[": "{[}",  # after a line break it would open an optional argument
+    "*": "$*$",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "✔": "",
+    "✘": "",
+    "∅": "",
+}
+_LINE = 70  # characters that fit a line of a page, beyond which the long columns wrap
+
+
+def to_latex(result: Any) -> str:
+    """A model as aligned equations, a formula as mathematics, and any other result as a table."""
+    if isinstance(result, Model):
+        rows = " \\\\\n".join(
+            rf"\frac{{d{display.latex(x)}}}{{dt}} &= {display.latex(rate)}"
+            for x, rate in zip(result.states, result.rhs, strict=True)
+        )
+        values = f"\nwith {_cell(result.values)}." if result.values else ""
+        return _greek(f"\\begin{{align}}\n{rows}\n\\end{{align}}{values}")
+    if isinstance(result, Finding):
+        facts: dict[str, Any] = {k: getattr(result, k) for k in ("verdict", "evidence", "reason")}
+        parts = {label: part.reason for label, part in result.parts.items()}
+        facts |= {**result.details, **parts, "witness": result.witness or None}
+        result = display.Table(["", ""], list(facts.items()))
+    if isinstance(result, display.Tabular):
+        result = result.table()
+    return _greek(_table(result) if isinstance(result, display.Table) else _cell(result))
+
+
+def _table(table: display.Table) -> str:
+    if not table.rows:
+        return "\n\n".join(map(_cell, table.notes))
+    columns = zip(table.header, *table.rows, strict=True)
+    widths = [max(len(display.text(cell)) for cell in column) for column in columns]
+    narrow, wide = sum(w + 2 for w in widths if w <= 20), sum(w for w in widths if w > 20)
+    room = max(0.3, 0.95 - narrow / (_LINE + 10)) if narrow + wide > _LINE else 0
+    spec = "".join(
+        f"p{{{room * w / wide:.2f}\\linewidth}}" if room and w > 20 else "l" for w in widths
+    )
+    head, *body = (" & ".join(map(_cell, row)) + r" \\" for row in (table.header, *table.rows))
+    lines = [rf"\begin{{tabular}}{{{spec}}}", r"\hline", head, r"\hline", *body, r"\hline"]
+    return "\n\n".join(["\n".join([*lines, r"\end{tabular}"]), *map(_cell, table.notes)])
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, sympy.Basic | sympy.MatrixBase | float | complex):
+        return f"${display.latex(value)}$"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{_cell(key)} = {_cell(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return "(" + ", ".join(map(_cell, value)) + ")"
+    return "".join(_SPECIAL.get(c, c) for c in " ".join(display.text(value).split())).strip()
+
+
+def _greek(tex: str) -> str:
+    """Greek letters as commands, which pdflatex needs."""
+
+    def command(match: re.Match[str]) -> str:
+        words = unicodedata.name(match[0], "o").replace("LAMDA", "LAMBDA").split()
+        name = words[-1].capitalize() if "CAPITAL" in words else words[-1].lower()
+        return rf"\ensuremath{{{sympy.latex(sympy.Symbol(name))}}}"
+
+    return re.sub("[Α-Ωα-ω]", command, tex)

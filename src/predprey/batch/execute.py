@@ -1,0 +1,147 @@
+"""Execute notebooks in parallel, each in a kernel of this Python that never outlives the run."""
+
+import logging
+import os
+import re
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
+from nbclient.exceptions import DeadKernelError
+from papermill.exceptions import PapermillExecutionError
+from papermill.translators import PythonTranslator
+
+from predprey.errors import ComputationError, InputError
+
+_INJECTED = "injected-parameters"
+_ENVIRONMENT = {"PREDPREY_BATCH": "1", "PYTHONHASHSEED": "0", "OPENBLAS_NUM_THREADS": "1"}
+_KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+
+logging.getLogger("papermill").addHandler(logging.NullHandler())  # we report failures ourselves
+
+
+@dataclass(frozen=True)
+class Job:
+    """A notebook to run in the folder `cwd`.
+
+    `parameters` stay in the executed notebook. `private` ones, such as a scratch folder, do not.
+    """
+
+    notebook: Path
+    cwd: Path
+    parameters: Mapping[str, Any]
+    private: Mapping[str, Any]
+
+
+class _ThisPython(KernelSpecManager):
+    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        return KernelSpec(
+            argv=[*argv, "--HistoryManager.enabled=False"], env=_ENVIRONMENT, **_KERNEL
+        )
+
+
+def execute(jobs: Sequence[Job], workers: int | None = None) -> list[str]:
+    """The executed notebooks as text. The first failure stops them all, and names its cell."""
+    kernels: list[AsyncKernelManager] = []
+    with ThreadPoolExecutor(workers or os.cpu_count()) as pool:
+        stop = threading.Event()
+        futures = [pool.submit(_run, job, kernels, stop) for job in jobs]
+        try:
+            for future in as_completed(futures):
+                future.result()
+        finally:
+            stop.set()
+            while not all(future.done() for future in futures):  # a kernel may still be starting
+                for kernel in kernels:
+                    _kill(kernel)
+                with suppress(KeyboardInterrupt):
+                    time.sleep(0.1)
+    return [future.result() for future in futures]
+
+
+def _kill(kernel: AsyncKernelManager) -> None:
+    if process := getattr(kernel.provisioner, "process", None):
+        process.send_signal(getattr(signal, "SIGKILL", signal.SIGTERM))
+
+
+def _run(job: Job, kernels: list[AsyncKernelManager], stop: threading.Event) -> str:
+    if stop.is_set():
+        return ""
+    name, began = job.notebook.name, time.monotonic()
+    _say(f"{name}: running")
+    source = nbformat.read(job.notebook, as_version=4)
+    source.cells = [cell for cell in source.cells if _INJECTED not in cell.metadata.get("tags", ())]
+    with tempfile.TemporaryDirectory() as sockets:
+        kernel = AsyncKernelManager(kernel_spec_manager=_ThisPython())
+        kernel.connection_file = str(Path(sockets) / "kernel.json")
+        if os.name == "posix":  # no ports, so parallel kernels cannot race for one
+            kernel.transport, kernel.ip = "ipc", str(Path(sockets) / "k")
+        kernels.append(kernel)
+        try:
+            executed = papermill.execute_notebook(
+                source,
+                None,
+                parameters={**job.parameters, **job.private},
+                kernel_name=_KERNEL["name"],
+                progress_bar={"desc": name, "leave": False} if sys.stderr.isatty() else False,
+                start_timeout=300,
+                km=kernel,
+                resources={"metadata": {"path": str(job.cwd)}},
+            )
+        except PapermillExecutionError as error:
+            raise _failure(name, error) from None
+        except (DeadKernelError, RuntimeError) as error:
+            raise ComputationError(f"{name}: the kernel stopped ({error})") from None
+        finally:
+            if kernel.has_kernel:
+                run_sync(kernel.shutdown_kernel)(now=True)
+    _say(f"{name}: done in {time.monotonic() - began:.0f} s")
+    return _stable(executed, job.parameters)
+
+
+def _say(message: str) -> None:
+    from tqdm import tqdm
+
+    tqdm.write(message, file=sys.stderr)
+
+
+def _failure(name: str, error: PapermillExecutionError) -> Exception:
+    kind = InputError if error.ename == InputError.__name__ else ComputationError
+    cell = "\n".join(f"    {line}" for line in error.source.splitlines()[:12])
+    cause = re.sub(r"\x1b\[[\d;]*m", "", f"{error.ename}: {error.evalue}")
+    return kind(f"{name} failed in cell {error.cell_index + 1}:\n{cell}\n{cause}")
+
+
+def _stable(notebook: Any, parameters: Mapping[str, Any]) -> str:
+    """The notebook without times, paths or versions, so that equal runs give equal files."""
+    notebook.metadata = {"kernelspec": _KERNEL, "language_info": {"name": "python"}}
+    cells, count = [], 0
+    for cell in notebook.cells:
+        tags = cell.metadata.get("tags")
+        cell.metadata = {"tags": tags} if tags else {}
+        if _INJECTED in (tags or ()):
+            if not parameters:
+                continue
+            cell.id, cell.source = _INJECTED, PythonTranslator.codify(parameters).strip()
+        if cell.cell_type == "code":
+            cell.execution_count = count = count + 1
+            for output in cell.outputs:
+                if "execution_count" in output:
+                    output.execution_count = count
+        cells.append(cell)
+    notebook.cells = cells
+    return str(nbformat.writes(nbformat.from_dict(notebook))) + "\n"

@@ -1,0 +1,150 @@
+"""Run the papers' notebooks, and then the pages that sum them up."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from predprey import output, paths
+from predprey.batch import stamps
+from predprey.batch.staging import Written, figures, staging
+from predprey.errors import ComputationError, InputError, suggest
+
+INDEX, TUTORIAL = "index", "your_model"
+
+
+def papers() -> list[str]:
+    """Every notebook but the index and the tutorial is a paper's; the longest come first."""
+    found = sorted(paths.NOTEBOOKS.glob("*.ipynb"), key=lambda path: -path.stat().st_size)
+    return [path.stem for path in found if path.stem not in (INDEX, TUTORIAL)]
+
+
+def reproduce(
+    names: Iterable[str] = (),
+    *,
+    out: str | PathLike[str],
+    changes: Mapping[str, Any] | None = None,
+    figure_format: str = "png",
+    jobs: int | None = None,
+    force: bool = False,
+) -> Written:
+    """Run the named papers, or all, and write notebooks/, figures/ and data/ under `out`.
+
+    `changes` sets parameters in each paper that has them. Notebooks that are up to date are skipped
+    unless `force` is true. If any notebook fails, nothing under `out` changes.
+    """
+    out, known = Path(out), papers()
+    names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
+    for name in names:
+        if name not in known:
+            raise InputError(f'"{name}" is not a paper. {suggest(name, sorted(known))}')
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs must be at least 1, not {jobs}")
+    plan = _parameters(names or known, changes or {})
+    if not names:
+        plan[TUTORIAL] = {}
+    with staging(out) as scratch:
+        run = _Run(out, scratch, figure_format, jobs, force)
+        run.notebooks(plan, {name: _models(name) for name in plan})
+        results = [run.latest(_results(name)) for name in sorted(known)]
+        if all(path.exists() for path in results):
+            run.summary(results)
+        run.check_sources()
+    return Written(out, tuple(run.ran), tuple(run.files))
+
+
+def _notebook(name: str) -> Path:
+    return paths.NOTEBOOKS / f"{name}.ipynb"
+
+
+def _results(name: str) -> Path:
+    return Path("data", "results", f"{name}.json")
+
+
+def _models(name: str) -> list[Path]:
+    """The model files that a notebook names."""
+    text = _notebook(name).read_text(encoding="utf-8")
+    return [path for path in sorted(paths.MODELS.glob("*.toml")) if f"/{path.name}" in text]
+
+
+def _parameters(names: Sequence[str], changes: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each notebook's papermill parameters. papermill would only warn about an unknown name."""
+    if not changes:
+        return {name: {} for name in names}
+    from predprey.model.expression import normalise
+    from predprey.model.files import load
+    from predprey.model.model import apply_changes
+
+    models = {name: [load(path) for path in _models(name)] for name in names}
+    apply_changes(changes, *(model for group in models.values() for model in group))
+    texts = {normalise(key): str(value) for key, value in changes.items()}
+    own = {
+        name: {
+            key: value for key, value in texts.items() if any(key in m.parameters for m in group)
+        }
+        for name, group in models.items()
+    }
+    return {name: {"changes": values} if values else {} for name, values in own.items()}
+
+
+class _Run:
+    def __init__(
+        self, out: Path, scratch: Path, figure_format: str, workers: int | None, force: bool
+    ) -> None:
+        self.out, self.scratch, self.workers, self.force = out, scratch, workers, force
+        self.format = figure_format
+        self.ran: dict[str, str] = {}  # each notebook, with the digest of its source when it began
+        self.files: list[str] = []
+
+    def latest(self, file: Path) -> Path:
+        return self.scratch / file if (self.scratch / file).exists() else self.out / file
+
+    def notebooks(
+        self, plan: Mapping[str, Mapping[str, Any]], needs: Mapping[str, Sequence[Path]]
+    ) -> None:
+        """Run those that are stale, with these parameters, given the files that each reads."""
+        keys = {n: stamps.inputs(_notebook(n), needs[n], plan[n], self.format) for n in plan}
+        stale = [n for n in plan if self.force or not stamps.is_fresh(self.out, n, keys[n])]
+        if not stale:
+            return
+        from predprey.batch.execute import Job, execute  # papermill is slow to load
+
+        self.ran |= {name: stamps.inputs(_notebook(name), ()) for name in stale}
+        private = {"out": str(self.scratch), "figure_format": self.format}
+        jobs = [Job(_notebook(name), paths.NOTEBOOKS, plan[name], private) for name in stale]
+        for name, text in zip(stale, execute(jobs, self.workers), strict=True):
+            made = [self.write(Path("notebooks", f"{name}.ipynb"), text)]
+            if self.out.resolve() != paths.ROOT:
+                for model in _models(name):  # so that the notebook also runs from its new place
+                    output.write(self.scratch / model.relative_to(paths.ROOT), model.read_bytes())
+            if (self.scratch / _results(name)).exists():
+                self.files.append(_results(name).as_posix())
+                pictures = figures(self.scratch, self.scratch / _results(name))
+                made += [
+                    _results(name),
+                    *pictures,
+                    *(f.with_suffix(f".{self.format}") for f in pictures),
+                ]
+            stamps.record(self.scratch, name, keys[name], made)
+
+    def summary(self, results: Sequence[Path]) -> None:
+        """The index notebook, the findings and the gallery, from every paper's results."""
+        from predprey.batch.pages import pages
+
+        for path in results:
+            output.write(self.scratch / _results(path.stem), path.read_bytes())
+        self.notebooks({INDEX: {}}, {INDEX: [*results, *_models(INDEX)]})
+        for file, text in pages([json.loads(path.read_bytes()) for path in results]).items():
+            self.write(Path(file), text)
+
+    def write(self, file: Path, text: str) -> Path:
+        output.write(self.scratch / file, text)
+        self.files.append(file.as_posix())
+        return file
+
+    def check_sources(self) -> None:
+        """In the checkout a notebook replaces its own source, which must not undo an edit."""
+        for name, digest in self.ran.items():
+            if stamps.inputs(_notebook(name), ()) != digest:
+                raise ComputationError(f"{name}.ipynb was edited while it ran: run it again")

@@ -1,0 +1,86 @@
+"""A run writes to a scratch folder, and reaches the output folder only once all of it worked."""
+
+import json
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from predprey import output
+from predprey.errors import InputError
+
+
+@dataclass(frozen=True)
+class Written:
+    """What a batch run did: the notebooks that ran, and its main files under `out`."""
+
+    out: Path
+    ran: tuple[str, ...]
+    files: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The outcome as JSON data."""
+        return {"out": str(self.out), "ran": list(self.ran), "files": list(self.files)}
+
+    def __str__(self) -> str:
+        if not self.ran:
+            return "Everything is up to date."
+        return "\n".join(["Wrote the figures, and:", *(f"  {self.out / f}" for f in self.files)])
+
+
+@contextmanager
+def staging(out: Path) -> Iterator[Path]:
+    """A scratch folder whose files replace those under `out` if the block ends without error."""
+    _check_writable(out)
+    with tempfile.TemporaryDirectory(prefix="predprey-") as scratch:
+        yield Path(scratch)
+        files = sorted(p.relative_to(scratch) for p in Path(scratch).rglob("*") if p.is_file())
+        for folder in {file.parent for file in files}:
+            _check_writable(out / folder)
+        for file in files:
+            if (out / file).is_dir():
+                raise InputError(f"cannot write {out / file}: it is a folder")
+        replaced = {f for file in files if file.suffix == ".json" for f in figures(out, out / file)}
+        with _uninterrupted():
+            for file in files:
+                output.write(out / file, (scratch / file).read_bytes())
+            for figure in replaced.difference(files):  # made by the run before, and no longer
+                for kind in (".png", ".pdf"):
+                    (out / figure).with_suffix(kind).unlink(missing_ok=True)
+
+
+def figures(root: Path, results: Path) -> list[Path]:
+    """The figures under `root` that a results file lists; none if it cannot be read."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        listed = [Path(figure["file"]) for figure in json.loads(results.read_bytes())["figures"]]
+        return [
+            f for f in listed if (root / f).resolve().is_relative_to(root.resolve() / "figures")
+        ]
+    return []
+
+
+def _check_writable(folder: Path) -> None:
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        with tempfile.NamedTemporaryFile(dir=existing):
+            pass
+    except OSError as error:
+        why = error.strerror if existing.is_dir() else f"{existing} is a file"
+        raise InputError(f"cannot write to the folder {folder}: {why}") from None
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ignore Ctrl-C for the moment in which old and new files are mixed."""
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
+    previous = {number: signal.signal(number, signal.SIG_IGN) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

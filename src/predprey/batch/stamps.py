@@ -1,0 +1,64 @@
+"""Which notebooks are up to date. Contents are compared, as git does not keep file times."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from predprey import paths
+
+_PACKAGES = (
+    "casadi",
+    "heyoka",
+    "matplotlib",
+    "numpy",
+    "python-flint",
+    "scipy",
+    "sympy",
+    "z3-solver",
+)
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+@cache
+def _library() -> str:
+    versions = [[d.version for d in metadata.distributions(name=name)] for name in _PACKAGES]
+    return _digest(versions, [path.read_bytes() for path in sorted(paths.PACKAGE.rglob("*.py"))])
+
+
+def inputs(notebook: Path, files: Iterable[Path], *settings: Any) -> str:
+    """A digest of all that a notebook's outputs depend on."""
+    cells = [
+        (cell["cell_type"], "".join(cell["source"]))
+        for cell in json.loads(notebook.read_bytes())["cells"]
+        if "injected-parameters" not in cell["metadata"].get("tags", ())
+    ]
+    data = [file.read_bytes() for file in files]
+    return _digest(_library(), os.environ.get("PREDPREY_BACKEND"), cells, data, settings)
+
+
+def _path(root: Path, name: str) -> Path:
+    return root / ".predprey" / f"{name}.stamp"
+
+
+def record(root: Path, name: str, key: str, outputs: Iterable[Path]) -> None:
+    """Note that inputs with the digest `key` gave these outputs under `root`."""
+    made = {file.as_posix(): _digest((root / file).read_bytes()) for file in outputs}
+    _path(root, name).parent.mkdir(exist_ok=True)
+    _path(root, name).write_text(json.dumps([key, made]))
+
+
+def is_fresh(root: Path, name: str, key: str) -> bool:
+    """Whether the last run had these inputs, and its outputs are still as it left them."""
+    with suppress(OSError, ValueError):
+        last, made = json.loads(_path(root, name).read_text())
+        return last == key and all(_digest((root / f).read_bytes()) == d for f, d in made.items())
+    return False
