@@ -1,0 +1,120 @@
+"""Find simple exact points at which a clause is true, and check points without the solver."""
+
+import random
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy.core.evalf import PrecisionExhausted
+
+from predprey.exact import clauses
+from predprey.exact.clauses import Atom, Clause, Group, Signs
+
+Point = dict[sympy.Symbol, sympy.Expr]
+_LADDER = "1 2 1/2 3 1/3 5 1/5 10 1/10 3/2 2/3 4 1/4 20 1/20 100 1/100 7 50 1000 1/1000"
+_VALUES = [*map(sympy.Rational, _LADDER.split()), *(sympy.S(10) ** k for k in (4, -4, 6, -6))]
+_DRAWS = 150  # for each length of the ladder
+_CHECKS = 12
+
+
+def is_true(clause: Clause, point: Mapping[Any, sympy.Expr]) -> bool:
+    """Whether the clause is certainly true at an exact point."""
+
+    def settle(atom: Atom) -> Clause:
+        found = sign(clauses.substitute(atom.value, point))
+        return atom if found is None else found in atom.signs
+
+    try:
+        return clauses.rewrite(clause, settle) is True
+    except (TypeError, ValueError):  # a minimum of numbers that are not real
+        return False
+
+
+def sign(number: sympy.Expr) -> int | None:
+    """The sign of an exact real number; None if it is not one, or cannot be told from zero."""
+    if not number.is_Rational:
+        try:
+            number = number.evalf(20, strict=True)
+        except PrecisionExhausted:
+            z = sympy.Dummy()
+            return 0 if number.is_algebraic and sympy.minpoly(number, z) == z else None
+    return int(sympy.sign(number)) if number.is_Number and number.is_finite else None
+
+
+def guess(clause: Clause, domain: Mapping[sympy.Symbol, Signs]) -> Point | None:
+    """The simplest of some thousands of seeded points that satisfies the clause, if one does."""
+    exact, floats = _points(tuple(domain.values()))
+    with np.errstate(all="ignore"):
+        likely = _screen(clause, dict(zip(domain, floats.T, strict=True)))
+    hits = np.flatnonzero(np.broadcast_to(likely, len(exact)))
+    points = (dict(zip(domain, exact[i], strict=True)) for i in hits)
+    return next((p for p in islice(points, _CHECKS) if is_true(clause, p)), None)
+
+
+def tidy(clause: Clause, point: Point, domain: Mapping[sympy.Symbol, Signs]) -> Point | None:
+    """The solver's point, with as few digits as keep the clause true; None if it is spurious."""
+    for rounded in _roundings(point):
+        if all(sign(v) in domain[s] for s, v in rounded.items()) and is_true(clause, rounded):
+            return rounded
+    return None
+
+
+def _roundings(point: Point) -> Iterator[Point]:
+    simple = all(v.is_Rational and abs(v.p) * v.q < 10**4 for v in point.values())
+    for digits in () if simple else (1, 2, 3, 4, 6, 9, 15):
+        yield {s: sympy.Rational(f"{float(v):.{digits}g}") for s, v in point.items()}
+    yield point
+
+
+@lru_cache(maxsize=64)
+def _points(domain: tuple[Signs, ...]) -> tuple[list[tuple[sympy.Expr, ...]], Any]:
+    draw, found = random.Random(0), dict[tuple[int, ...], None]()
+    size = len(_VALUES)
+    values = [*_VALUES, *(-v for v in _VALUES), sympy.S.Zero]
+    for length in range(1, size + 1):
+        menus = [
+            [*range(length), *range(size, size + length * (-1 in s)), *[-1] * (0 in s)]
+            for s in domain
+        ]
+        for _ in range(_DRAWS):
+            found[tuple(menu[int(draw.random() * len(menu))] for menu in menus)] = None
+    floats = np.array([float(v) for v in values])[np.array(list(found), dtype=int)]
+    return [tuple(values[i] for i in row) for row in found], floats
+
+
+def _screen(clause: Clause, columns: Mapping[sympy.Symbol, Any]) -> Any:
+    if isinstance(clause, Group):
+        members = np.broadcast_arrays(*(_screen(c, columns) for c in clause.clauses))
+        return (np.all if clause.every else np.any)(members, axis=0)
+    if not isinstance(clause, Atom):
+        return clause
+    return np.isin(np.sign(_floats(clause.value, columns)), list(clause.signs))
+
+
+_OPERATIONS: dict[Any, Any] = {
+    sympy.Add: np.add,
+    sympy.Mul: np.multiply,
+    sympy.Pow: np.power,
+    sympy.Min: np.minimum,
+    sympy.Max: np.maximum,
+    sympy.Abs: np.abs,
+    sympy.exp: np.exp,
+    sympy.log: np.log,
+}
+
+
+def _floats(expr: sympy.Expr, columns: Mapping[sympy.Symbol, Any]) -> Any:
+    if expr in columns:
+        return columns[expr]
+    if expr.is_number:
+        return complex(expr).real
+    operation = _OPERATIONS.get(expr.func) or getattr(np, expr.func.__name__, None)
+    if not isinstance(operation, np.ufunc):
+        return np.nan
+    total, *others = (_floats(argument, columns) for argument in expr.args)
+    for other in others:
+        total = operation(total, other)
+    return total if others else operation(total)
