@@ -7,23 +7,28 @@ from typing import Any, Literal
 import sympy
 
 from predprey.errors import InputError, suggest
-from predprey.model.expression import normalise
+from predprey.model.expression import TIME, normalise
 from predprey.model.frozen import FrozenMapping
 from predprey.model.numbers import exact
 
 _REQUIRED = ("bounds", "horizon", "goal")
-_KEYS = (*_REQUIRED, "running", "terminal")
+_KEYS = (*_REQUIRED, "running", "terminal", "nonnegative")
 
 
 @dataclass(frozen=True)
 class ControlProblem:
-    """Choose the parameters in `bounds` over time to optimise terminal + integral of running."""
+    """Choose the parameters in `bounds` over time to optimise terminal + integral of running.
+
+    Equal bounds fix a control. `nonnegative` names the states that must stay at or above zero;
+    None leaves that to the solver, which picks the populations under a delayed harvest.
+    """
 
     bounds: Mapping[str, tuple[sympy.Rational, sympy.Rational]]
     horizon: sympy.Rational
     goal: Literal["maximise", "minimise"]
     running: sympy.Expr
     terminal: sympy.Expr
+    nonnegative: tuple[str, ...] | None = None
 
     @classmethod
     def from_table(
@@ -52,7 +57,27 @@ class ControlProblem:
             "maximise" if goal == "maximise" else "minimise",
             read(table.get("running", 0), where="running objective"),
             read(table.get("terminal", 0), where="terminal objective"),
+            _states(table.get("nonnegative"), parameters, read),
         )
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The controls whose bounds leave a choice."""
+        return tuple(name for name, (low, high) in self.bounds.items() if low < high)
+
+
+def _states(
+    names: Any, parameters: Collection[str], read: Callable[..., sympy.Expr]
+) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    if not isinstance(names, list | tuple):
+        raise InputError('control nonnegative must be a list of states, as in ["x"]')
+    symbols = [read(str(name), where="control nonnegative") for name in names]
+    for symbol in symbols:
+        if not symbol.is_Symbol or symbol == TIME or symbol.name in parameters:
+            raise InputError(f'control nonnegative lists "{symbol}", which is not a state')
+    return tuple(symbol.name for symbol in symbols)
 
 
 def _bounds(table: Any, parameters: Collection[str]) -> FrozenMapping[str, Any]:

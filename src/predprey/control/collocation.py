@@ -1,0 +1,227 @@
+"""Direct transcription on one mesh: Radau collocation of order five, solved by IPOPT.
+
+The states are cubics and the control a straight line on each interval. Every argument of the
+formulas, a delayed state included, is then a fixed linear map of the unknowns, so delays need not
+fit the mesh, and the derivatives of the whole programme follow from those at one point.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import casadi
+import numpy as np
+from scipy import sparse
+
+from predprey.control import compiled
+from predprey.control.problem import Problem, resampled
+from predprey.dynamics.field import Array
+from predprey.errors import ComputationError
+
+_ROOT = 6**0.5
+_NODES = np.array([0, (4 - _ROOT) / 10, (4 + _ROOT) / 10, 1])
+_WEIGHTS = np.array([(16 - _ROOT) / 36, (16 + _ROOT) / 36, 1 / 9])
+_POWERS = np.vander(_NODES, increasing=True)
+_SLOPES = (_POWERS[1:, :3] * [1, 2, 3]) @ np.linalg.inv(_POWERS)[1:]
+_OPTIONS = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+_IPOPT = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",
+    "tol": 1e-10,
+    "acceptable_tol": 1e-7,
+    "max_iter": 400,
+    "bound_relax_factor": 0,
+    "bound_mult_init_method": "mu-based",
+    "mumps_pivot_order": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+}
+
+
+def inside(mesh: Array, fractions: Array) -> Array:
+    """The times at these fractions of every interval."""
+    return (mesh[:-1, None] + np.diff(mesh)[:, None] * fractions).ravel()
+
+
+def points(mesh: Array) -> Array:
+    """The times at which the coordinates are unknowns: 0 and the collocation points."""
+    return np.r_[0, inside(mesh, _NODES[1:])]
+
+
+def _basis(mesh: Array, times: Array, nodes: Array = _NODES) -> Any:
+    """The map from values at each interval's nodes to values at `times`; constant before 0."""
+    k = (np.searchsorted(mesh, times) - 1).clip(0, len(mesh) - 2)
+    s = ((times - mesh[k]) / np.diff(mesh)[k]).clip(0, 1)
+    for node in nodes:  # exact zeros keep the matrix sparse
+        s[np.abs(s - node) < 1e-9] = node
+    values = [np.prod([(s - b) / (a - b) for b in nodes if b != a], axis=0) for a in nodes]
+    return _banded(np.transpose(values), k, len(mesh) - 1)
+
+
+def _banded(rows: Array, interval: Any, intervals: int) -> Any:
+    """A sparse matrix with each row's entries under the nodes of that row's interval."""
+    count, width = rows.shape
+    columns = ((width - 1) * interval[:, None] + np.arange(width)).ravel()
+    shape = (count, (width - 1) * intervals + 1)
+    matrix = sparse.csr_array((rows.ravel(), columns, width * np.arange(count + 1)), shape)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Coordinates `v` at the points of a mesh and controls `u` at its nodes, one row per time."""
+
+    problem: Problem
+    mesh: Array
+    v: Array
+    u: Array
+    multipliers: Any = None  # of the rates and the running objective, at the collocation points
+
+    def at(self, times: Array) -> Array:
+        """The coordinates at any times."""
+        return _basis(self.mesh, times) @ self.v
+
+    def on(self, mesh: Array) -> "Path":
+        """The same path on another mesh."""
+        return Path(self.problem, mesh, self.at(points(mesh)), resampled(mesh, self.mesh, self.u))
+
+    def arguments(self, times: Array) -> Array:
+        """The formulas' argument z, one column per time."""
+        past = [self.at(times - lag)[:, i] for i, lag in self.problem.lags]
+        return np.vstack([self.at(times).T, *past, resampled(times, self.mesh, self.u).T])
+
+    def rates(self, times: Array, shift: Any = 0.0) -> Array:
+        """The rates and the running objective, one column per time."""
+        z, before = self.arguments(times) + shift, times[None] * (1 - 1e-14)
+        return mapped(stages(self.problem)[0].value, z, before, self.problem.p)
+
+    def _terms(self, shift: Any = 0.0) -> Array:
+        running = self.rates(points(self.mesh)[1:], shift)[-1] * _quadrature(self.mesh)
+        end = self.arguments(self.mesh[-1:]) + shift
+        terminal = stages(self.problem)[1].value(end, self.mesh[-1], self.problem.p)
+        return np.r_[running, float(terminal)]
+
+    @cached_property
+    def objective(self) -> float:
+        """The objective by the collocation's own quadrature."""
+        return float(self._terms().sum())
+
+    @cached_property
+    def scales(self) -> tuple[Array, Array]:
+        """The typical sizes of the coordinates and of the controls."""
+        problem, v = self.problem, np.abs(self.v).max(axis=0)
+        span = problem.high - problem.low
+        u = np.clip(10 * np.abs(self.u).max(axis=0), 1e-6 * span, span)
+        return np.where(problem.log | (v < 1e-200), 1.0, v), u
+
+    @cached_property
+    def size(self) -> float:
+        """The sum of the objective's parts without sign, or nearby where they all vanish."""
+        v, u = self.scales
+        shift = 0.01 * np.r_[v, [v[i] for i, _ in self.problem.lags], u / 10][:, None]
+        sizes = [np.abs(self._terms(s)).sum() for s in (0.0, shift)]
+        return float(max((s for s in sizes if 0 < s < np.inf), default=1.0))
+
+
+def stages(problem: Problem) -> tuple[compiled.Stage, compiled.Stage]:
+    """The compiled running and terminal formulas."""
+    f = problem.formulas
+    return compiled.stage(f.running, f.z, f.p), compiled.stage((f.terminal,), f.z, f.p)
+
+
+def mapped(function: casadi.Function, z: Array, *more: Array) -> Array:
+    """A function at every column of z, with the results side by side."""
+    return function.map(z.shape[1])(z, *more).full()
+
+
+def _quadrature(mesh: Array) -> Array:
+    return np.outer(np.diff(mesh), _WEIGHTS).ravel()
+
+
+def _argument_map(problem: Problem, mesh: Array, times: Array) -> Any:
+    """The matrix that takes the unknowns (v, u) to z at each of the times."""
+    n, m, width = len(problem.x0), len(problem.low), len(problem.formulas.z)
+    states = sparse.kron(_basis(mesh, times), sparse.eye_array(width, n), "csr")
+    for row, (i, lag) in enumerate(problem.lags, n):
+        place = sparse.coo_array(([1.0], ([row], [i])), (width, n))
+        states += sparse.kron(_basis(mesh, times - lag), place, "csr")
+    hats = _basis(mesh, times, _NODES[::3])
+    controls = sparse.kron(hats, sparse.eye_array(width, m, k=m - width), "csr")
+    return sparse.hstack([states, controls], "csr")
+
+
+def _matrix(matrix: Any) -> casadi.DM:
+    m = sparse.csc_array(matrix).sorted_indices()
+    return casadi.DM(casadi.Sparsity(*m.shape, m.indptr.tolist(), m.indices.tolist()), m.data)
+
+
+def _blocks(function: casadi.Function, z: casadi.MX, *more: Any) -> casadi.MX:
+    """A matrix function at every column of z, down the diagonal."""
+    pattern = casadi.kron(casadi.Sparsity.diag(z.shape[1]), function.sparsity_out(0))
+    return casadi.sparsity_cast(function.map(z.shape[1])(z, *more), pattern)
+
+
+def _programme(guess: Path, scale: Array, gains: Array, weight: float, barrier: float) -> Any:
+    """Minimise weight * objective, where each cubic's slope is gains * rates at its nodes."""
+    problem, mesh, p = guess.problem, guess.mesh, guess.problem.p
+    (running, terminal), n, count = stages(problem), len(problem.x0), len(mesh) - 1
+    times = points(mesh)[1:]
+    spread = _argument_map(problem, mesh, times) @ sparse.diags_array(scale)
+    width = len(problem.formulas.z)
+    every, last = _matrix(spread), _matrix(spread[-width:])
+    slopes = _banded(np.tile(_SLOPES, (count, 1)), np.repeat(np.arange(count), 3), count)
+    slopes = sparse.kron(slopes, sparse.eye_array(n), "csr")
+    slopes.resize(slopes.shape[0], len(scale))
+    pick = sparse.kron(sparse.eye_array(3 * count), sparse.eye_array(n, n + 1), "csr")
+    left, right = _matrix(slopes), _matrix(sparse.diags_array(gains.ravel()) @ pick)
+    costs = casadi.DM(np.outer(weight * _quadrature(mesh), np.eye(n + 1)[n]).ravel())
+
+    w, none = casadi.MX.sym("w", len(scale)), casadi.MX.sym("p", 0)
+    sigma, lam = casadi.MX.sym("sigma"), casadi.MX.sym("lam", gains.size)
+    # A step in t at the end of an interval belongs to the next one.
+    here = (casadi.reshape(every @ w, width, -1), times[None] * (1 - 1e-14), p)
+    end = (last @ w, mesh[-1], p)
+    values = casadi.vec(running.value.map(3 * count)(*here))
+    f, g = casadi.dot(costs, values) + weight * terminal.value(*end), left @ w - right @ values
+    jacobian = left - right @ _blocks(running.jacobian, *here) @ every
+    mix = casadi.reshape(sigma * costs - right.T @ lam, n + 1, -1)
+    hessian = every.T @ _blocks(running.hessian, *here, mix) @ every
+    hessian += last.T @ terminal.hessian(*end, sigma * weight) @ last
+    push = min(barrier, 1e-2)
+    options = _OPTIONS | {
+        "jac_g": casadi.Function("jac_g", [w, none], [g, jacobian]),
+        "hess_lag": casadi.Function("hess_lag", [w, none, sigma, lam], [casadi.triu(hessian)]),
+        "ipopt": _IPOPT | {"mu_init": barrier, "bound_push": push, "bound_frac": push},
+    }
+    return casadi.nlpsol("direct", "ipopt", {"x": w, "f": f, "g": g}, options)
+
+
+def optimise(guess: Path, barrier: float, margin: float) -> Path:
+    """The nearest optimum on the guess's mesh; a small `barrier` trusts the guess more.
+
+    Non-negative states stay `margin` times their starting value above zero.
+    """
+    problem, mesh, (v_scale, u_scale) = guess.problem, guess.mesh, guess.scales
+
+    def flat(v: Any, u: Any) -> Array:
+        return np.r_[np.broadcast_to(v, guess.v.shape).flat, np.broadcast_to(u, guess.u.shape).flat]
+
+    scale, n = flat(v_scale, u_scale), len(v_scale)
+    low = flat(np.where(problem.floored, margin * problem.x0, -np.inf), problem.low)
+    high = flat(np.inf, problem.high)
+    low[:n] = high[:n] = problem.encode(problem.x0)
+    gains = np.repeat(np.diff(mesh), 3)[:, None] / v_scale
+    weight = problem.sign * len(mesh) / guess.size
+    solver = _programme(guess, scale, gains, weight, barrier)
+    found = solver(
+        x0=flat(guess.v, guess.u) / scale, lbx=low / scale, ubx=high / scale, lbg=0, ubg=0
+    )
+    if not solver.stats()["success"]:
+        status = solver.stats()["return_status"].replace("_", " ").lower()
+        raise ComputationError(f'IPOPT stopped with "{status}"')
+    v, u = np.split(np.clip(found["x"].full().ravel() * scale, low, high), [guess.v.size])
+    adjoints = -found["lam_g"].full().reshape(gains.shape) * gains / abs(weight)
+    multipliers = np.c_[adjoints, problem.sign * _quadrature(mesh)].T
+    return Path(problem, mesh, v.reshape(guess.v.shape), u.reshape(guess.u.shape), multipliers)

@@ -1,0 +1,144 @@
+"""The direct method: first guesses, error estimates, and refinement of the mesh."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from predprey.control.collocation import Path, inside, mapped, optimise, points, stages
+from predprey.control.problem import Problem, resampled, split
+from predprey.control.replay import Run, replay
+from predprey.dynamics.field import Array
+from predprey.dynamics.trajectory import Stopped
+from predprey.errors import ComputationError
+
+INTERVALS = 40
+_MOST_INTERVALS = 6000
+_ROUNDS = 14
+
+
+class Optimum(NamedTuple):
+    """A converged transcription and the independent simulation of its control."""
+
+    path: Path
+    run: Run
+
+
+def guesses(problem: Problem, count: int) -> list[Path]:
+    """Simulated starts on one mesh: controls midway, at each bound, then seeded random ones."""
+    random, m = np.random.default_rng(0), len(problem.low)
+    shares = [np.full((2, m), share) for share in (0.5, 0.02, 0.98)][:count]
+    shares += [random.random((6, m)) for _ in range(count - 3)]
+    controls = [problem.low + share * (problem.high - problem.low) for share in shares]
+    runs = [_rough(problem, np.linspace(0, problem.horizon, len(u)), u) for u in controls]
+    steps = min((run.solution.n_segments for run in runs if run), default=0)
+    mesh = problem.mesh(min(max(INTERVALS, 2 * steps), 400))
+    return [_path(problem, mesh, u, run) for u, run in zip(controls, runs, strict=True)]
+
+
+def _rough(problem: Problem, mesh: Array, u: Array) -> Run | None:
+    sizes = np.r_[np.where(problem.log | (problem.x0 == 0), 1.0, np.abs(problem.x0)), 1e100]
+    with suppress(Stopped):
+        return replay(problem, mesh, u, sizes, rough=True)
+    return None
+
+
+def _path(problem: Problem, mesh: Array, u: Array, run: Run | None) -> Path:
+    """The states follow the run, or rest at their start if it failed or ran far away."""
+    v = np.tile(problem.encode(problem.x0), (len(points(mesh)), 1))
+    if run:
+        moved = run.coordinates(points(mesh))
+        reach = np.where(problem.log, 200, np.where(v[0] == 0, np.inf, 1e8 * np.abs(v[0])))
+        if (np.abs(moved - v) < reach).all() and (moved[:, problem.floored] >= 0).all():
+            v = moved
+    return Path(problem, mesh, v, resampled(mesh, np.linspace(0, mesh[-1], len(u)), u))
+
+
+def converge(path: Path, tolerance: float) -> Optimum:
+    """Refine an optimum's mesh until its error estimates and a re-simulation accept it."""
+    allowed = 10 * tolerance
+    for _ in range(_ROUNDS):
+        drift, gain = _drift(path), _gain(path)
+        if drift.sum() <= allowed and gain.sum() <= tolerance:
+            if run := _confirmed(path, tolerance):
+                return Optimum(path, run)
+            allowed = drift.sum() / 100
+            if allowed < 1e-15:
+                raise ComputationError(
+                    "a simulation of the optimal control does not follow the optimal path, which "
+                    "is probably unstable: shorten the horizon"
+                )
+        pieces = np.maximum(_pieces(drift, allowed, 5), _pieces(gain, tolerance, 2))
+        if pieces.sum() > _MOST_INTERVALS:
+            break
+        path = optimise(path.on(split(path.mesh, pieces)), 1e-6, tolerance)
+    raise ComputationError(
+        f"the mesh did not converge within {_ROUNDS} refinements and {_MOST_INTERVALS} intervals; "
+        "the control may chatter, so shorten the horizon or loosen the tolerance"
+    )
+
+
+def _pieces(errors: Array, allowed: float, order: int) -> Array:
+    """How many pieces each interval needs, to share the allowed error out at the least cost."""
+    if errors.sum() <= allowed / 2:
+        return np.ones(len(errors), dtype=int)
+    shares = errors ** (1 / (order + 1))
+    return np.ceil(shares * (2 * shares.sum() / allowed) ** (1 / order)).clip(1, 6).astype(int)
+
+
+def _drift(path: Path) -> Array:
+    """Each interval's relative error in states and objective, by a finer quadrature."""
+    nodes, weights = np.polynomial.legendre.leggauss(5)
+    h, times = np.diff(path.mesh), inside(path.mesh, (nodes + 1) / 2)
+    integrals = path.rates(times).reshape(-1, len(h), 5) @ weights * h / 2
+    running = path.rates(points(path.mesh)[1:])[-1] * np.abs(path.multipliers[-1])
+    steps = np.vstack([np.diff(path.v[::3], axis=0).T, running.reshape(-1, 3).sum(axis=1)])
+    errors = np.abs(integrals - steps) / np.r_[path.scales[0], path.size][:, None]
+    dips = (-path.at(times) / path.scales[0] * path.problem.floored).reshape(len(h), -1)
+    return np.nan_to_num(errors.max(axis=0), nan=1.0, posinf=1.0) + 100 * dips.max(axis=1).clip(0)
+
+
+def _sensitivity(path: Path) -> tuple[Array, Array]:
+    """At each collocation point, the terms of dH/du and d2H/du2, times its quadrature weight."""
+    times, running, m = points(path.mesh)[1:], stages(path.problem)[0], len(path.problem.low)
+    here = (path.arguments(times), times[None] * (1 - 1e-14), path.problem.p)
+    shape = (-1, len(times), len(here[0]))
+    terms = mapped(running.jacobian, *here).reshape(shape)[:, :, -m:] * path.multipliers[..., None]
+    hessians = mapped(running.hessian, *here, path.multipliers).reshape(shape)
+    return terms, np.einsum("iki->ki", hessians[-m:, :, -m:]).clip(1e-300)
+
+
+def _gain(path: Path) -> Array:
+    """The share of the objective that each interval could gain if its control were unrestricted.
+
+    It is how far the Hamiltonian is from its optimum in u, which Pontryagin's principle makes zero.
+    """
+    (terms, curvature), problem, reach = _sensitivity(path), path.problem, path.scales[1]
+    slope, u = terms.sum(axis=0), resampled(points(path.mesh)[1:], path.mesh, path.u)
+    move = np.clip(-slope / curvature, problem.low - u, problem.high - u).clip(-reach, reach)
+    gains = np.nan_to_num(-move * (slope + curvature * move / 2)).clip(0)
+    return gains.reshape(len(path.mesh) - 1, -1).sum(axis=1) / path.size
+
+
+def indifferent(path: Path) -> dict[str, float]:
+    """For each control that has no measurable effect over a final stretch, when that begins."""
+    (terms, curvature), reach, times = _sensitivity(path), path.scales[1], points(path.mesh)
+    effect = (np.abs(terms).sum(axis=0) + curvature * reach) * reach
+    felt = effect * times[-1] > 1e-6 * path.size * np.abs(path.multipliers[-1])[:, None]
+    last = (times[1:, None] * felt).max(axis=0)
+    found = zip(path.problem.control.free, last, strict=True)
+    return {u: float(t) for u, t in found if t < 0.95 * times[-1]}
+
+
+def _confirmed(path: Path, tolerance: float) -> Run | None:
+    """The control's simulation, if it has the transcription's objective and states."""
+    with suppress(Stopped):
+        run = replay(path.problem, path.mesh, path.u, np.r_[path.scales[0], path.size])
+        v = run.coordinates(path.mesh)
+        if (
+            abs(run.objective - path.objective) <= tolerance * path.size
+            and (np.abs(v - path.v[::3]) <= tolerance**0.5 * 10 * path.scales[0]).all()
+            and (v[:, path.problem.floored] >= -1e-12 * path.scales[0][path.problem.floored]).all()
+        ):
+            return run
+    return None
