@@ -1,7 +1,10 @@
 """The equilibria of any model: exactly where that is possible, and by search where not."""
 
+from dataclasses import replace
 from functools import lru_cache
 
+from predprey.dynamics.delay.roots import linearise
+from predprey.dynamics.field import floats
 from predprey.dynamics.search import searched_equilibria
 from predprey.errors import TooLargeError
 from predprey.exact.equilibria import certified_equilibria
@@ -14,8 +17,11 @@ def equilibria(model: Model) -> Equilibria:
     """The non-negative equilibria at the model's parameter values, with their stability.
 
     For a rational model the list is proved complete and each stability is certified. Otherwise, or
-    if the algebra grows too large, a numerical search is used and `complete` is false.
+    if the algebra grows too large, a numerical search is used and `complete` is false. With delays
+    the states are the same, and their stability comes from the rightmost characteristic roots.
     """
+    if model.is_delayed:
+        return _with_delays(model)
     model = model.ordinary("the search for equilibria")
     if not model.is_rational:
         return searched_equilibria(model, "the model is not rational")
@@ -23,3 +29,10 @@ def equilibria(model: Model) -> Equilibria:
         return certified_equilibria(model)
     except TooLargeError as error:
         return searched_equilibria(model, f"the exact algebra grew too large ({error})")
+
+
+def _with_delays(model: Model) -> Equilibria:
+    undelayed = equilibria(model.without_delay())
+    found = tuple(replace(linearise(model, floats(e.state)), point=e.point) for e in undelayed)
+    note = "With delays, stability is numerical: the eigenvalues are the rightmost of many roots."
+    return replace(undelayed, equilibria=found, notes=(*undelayed.notes, note))

@@ -1,0 +1,1 @@
+"""Equations with constant delays: runs, characteristic roots, Hopf points and stability charts."""
