@@ -6,52 +6,36 @@ safe. What could be read in two ways, such as 2x or r(1 - x), is refused with it
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 import sympy
 
 from predprey.errors import InputError, suggest
 from predprey.model import limits
+from predprey.model.functions import COMPARISONS, FUNCTIONS, LOGIC, MINUS_ONE, Function
 
 TIME = sympy.Symbol("t")
 
-
-class Function(NamedTuple):
-    """Something a formula may call: how many arguments it takes, and what it builds from them."""
-
-    arity: int
-    build: Callable[..., sympy.Expr]
-
-
-def _step(u: sympy.Expr) -> sympy.Expr:
-    return sympy.Piecewise((1, u >= 0), (0, True))
-
-
-_UNARY = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh"
-FUNCTIONS = {name: Function(1, getattr(sympy, name)) for name in _UNARY.split()} | {
-    "ln": Function(1, sympy.log),
-    "log10": Function(1, lambda u: sympy.log(u) / sympy.log(10)),
-    "abs": Function(1, lambda u: sympy.Max(u, -u)),  # differentiates without assuming u is real
-    "heav": Function(1, _step),
-    "sign": Function(1, lambda u: _step(u) - _step(-u)),
-    "min": Function(2, sympy.Min),
-    "max": Function(2, sympy.Max),
-}
-
-_PASTED = {"-": "−–‐‑‒﹣", "*": "×·⋅∗∙•✕", "/": "÷∕⁄", "": "\u200b\u2060\ufeff\u00ad"}
+_PASTED = {"-": "−–—‐‑‒﹣", "*": "×·⋅∗∙•✕", "/": "÷∕⁄", "": "\u200b\u2060\ufeff\u00ad"}
 _OPERATORS = {ord(sign): plain for plain, signs in _PASTED.items() for sign in signs}
+_OPERATORS |= {ord("≤"): "<=", ord("≥"): ">=", ord("≠"): "!="}
 _SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_FRACTION = re.compile("[¼-¾⅐-⅞]")
 _NAME = r"[^\W\d]\w*"
-_TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>{_NAME})|\*\*|\S"
-)
+NUMBER = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?"
+TOKEN = re.compile(rf"(?P<number>{NUMBER})|(?P<name>{_NAME})|\*\*|[<>=!]=|\S")
+
+
+class PlacedError(InputError):
+    """An error that already says where it is, so the formulas that lead to it add nothing."""
 
 
 def normalise(text: str) -> str:
     """Turn the signs that come with text pasted from a PDF into their plain forms."""
     text = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text)
+    text = _FRACTION.sub(lambda match: f"({match[0]})", text)  # 1½ must not become 11/2
     return unicodedata.normalize("NFKC", text).translate(_OPERATORS)
 
 
@@ -66,17 +50,27 @@ def parse(
     functions: Mapping[str, Function] = FUNCTIONS,
     *,
     where: str = "the formula",
+    xpp: bool = False,
 ) -> sympy.Expr:
     """Read a formula in the given names, or in any names if that is None.
 
-    `where` opens every error message.
+    `where` opens every error message, and `xpp` asks for XPPAUT's order of operations.
     """
-    try:
-        if len(text) > limits.EXPRESSION_CHARACTERS:
-            raise InputError(f"is longer than {limits.EXPRESSION_CHARACTERS} characters")
-        return finite(_Reader(normalise(text), names, functions).formula())
-    except InputError as error:
-        raise InputError(f"{where} {error}") from None
+    with limits.bounded(where):
+        try:
+            if len(text) > limits.EXPRESSION_CHARACTERS:
+                raise InputError(f"is longer than {limits.EXPRESSION_CHARACTERS} characters")
+            return finished(_Reader(normalise(text), names, functions, xpp).formula())
+        except PlacedError:
+            raise
+        except InputError as error:
+            raise InputError(f"{where} {error}") from None
+
+
+def finished(expr: sympy.Expr) -> sympy.Expr:
+    """A formula just read, with its constants checked and any rounded one made a fraction."""
+    limits.check_constants(finite(expr))
+    return limits.substitute(expr, {f: _number(str(f)) for f in expr.atoms(sympy.Float)})
 
 
 def finite(expr: sympy.Expr) -> sympy.Expr:
@@ -90,10 +84,14 @@ def finite(expr: sympy.Expr) -> sympy.Expr:
 
 class _Reader:
     def __init__(
-        self, text: str, names: Mapping[str, sympy.Expr] | None, functions: Mapping[str, Function]
+        self,
+        text: str,
+        names: Mapping[str, sympy.Expr] | None,
+        functions: Mapping[str, Function],
+        xpp: bool,
     ) -> None:
-        self.text, self.names, self.functions = text, names, functions
-        self.tokens = list(_TOKEN.finditer(text))
+        self.text, self.names, self.functions, self.xpp = text, names, functions, xpp
+        self.tokens = list(TOKEN.finditer(text))
         self.at = 0
         self.depth = 0
 
@@ -111,41 +109,76 @@ class _Reader:
     def formula(self) -> sympy.Expr:
         if not self.tokens:
             raise InputError("is empty")
-        expr = self.sum()
+        expr = self.logic()
         if self.peek():
             self.unexpected()
         return expr
+
+    def logic(self, sign: str = "|") -> sympy.Expr:
+        parts: list[sympy.Expr] = []
+        spans = []
+        while not parts or self.accept(sign):
+            start = self.at
+            parts.append(self.logic("&") if sign == "|" else self.comparison())
+            spans.append((start, self.at))
+        if len(parts) == 1:
+            return parts[0]
+        for start, end in spans:
+            self.check_grouping(sign, start, end, "+ - * /")
+        return LOGIC[sign](*parts)
+
+    def comparison(self) -> sympy.Expr:
+        start, left = self.at, self.sum()
+        if not (sign := self.accept(*COMPARISONS)):
+            return left
+        middle, right = self.at, self.sum()
+        if self.peek() in COMPARISONS:
+            raise InputError('chains comparisons: write "a < x & x < b"')
+        self.check_grouping(sign, start, middle - 1, "+ - * /")
+        self.check_grouping(sign, middle + (self.tokens[middle][0] == "-"), self.at, "+ - * / ^ **")
+        return COMPARISONS[sign](left, right)
+
+    def check_grouping(self, sign: str, start: int, end: int, looser: str) -> None:
+        """XPPAUT reads x > a + b as (x > a) + b, which its author is unlikely to have meant."""
+        depth = 0
+        for i in range(start, end) if self.xpp else ():
+            word = self.tokens[i][0]
+            depth += (word == "(") - (word == ")")
+            negative = word == "-" and i > start and self.tokens[i - 1][0] in COMPARISONS
+            if depth == 0 and word in looser.split() and not negative:
+                raise InputError(
+                    f'has "{word}" beside "{sign}", which XPPAUT groups in an unusual order: '
+                    f'put brackets round each side of "{sign}"'
+                )
 
     def sum(self) -> sympy.Expr:
         terms = [self.product()]
         while sign := self.accept("+", "-"):
             terms.append(self.product() if sign == "+" else -self.product())
-        return sympy.Add(*terms)
+        return limits.build(sympy.Add, *terms) if terms[1:] else terms[0]
 
     def product(self) -> sympy.Expr:
         factors = [self.signed()]
         while sign := self.accept("*", "/"):
-            factors.append(self.signed() if sign == "*" else finite(1 / self.signed()))
-        return sympy.Mul(*factors)
+            factors.append(self.signed() if sign == "*" else _power(self.signed(), MINUS_ONE))
+        return limits.build(sympy.Mul, *factors) if factors[1:] else factors[0]
 
-    def signed(self) -> sympy.Expr:
+    def signed(self, powers: bool = True) -> sympy.Expr:
         self.depth += 1
         if self.depth > limits.NESTING:
             raise InputError(f"is nested more than {limits.NESTING} deep")
         if sign := self.accept("+", "-"):
-            expr = self.signed() if sign == "+" else -self.signed()
+            expr = self.signed(powers) if sign == "+" else -self.signed(powers)
         else:
             expr = self.atom()
-            if self.accept("^", "**"):
-                exponent = self.signed()
-                limits.check_power(expr, exponent)
-                expr = finite(expr**exponent)
+            while powers and self.accept("^", "**"):  # in XPPAUT, a^b^c is (a^b)^c
+                expr = _power(expr, self.signed(powers=not self.xpp))
         self.depth -= 1
         return expr
 
     def atom(self) -> sympy.Expr:
         if self.accept("("):
-            expr = self.sum()
+            expr = self.logic()
             self.close()
             return expr
         if not self.peek():
@@ -178,9 +211,9 @@ class _Reader:
                 raise InputError(f'has "{name}(", but {name} is not a function: write "{name}*("')
             hint = suggest(name, self.functions)
             raise InputError(f'calls "{name}", which is not a function. {hint}')
-        arguments = [self.sum()]
+        arguments = [self.logic()]
         while self.accept(","):
-            arguments.append(self.sum())
+            arguments.append(self.logic())
         self.close()
         arity, build = self.functions[name]
         if len(arguments) != arity:
@@ -188,9 +221,6 @@ class _Reader:
                 f"gives {name} {len(arguments)} arguments, and it takes {arity}; "
                 "decimals are written with a point"
             )
-        for argument in arguments:
-            if argument.is_number and abs(argument.evalf(5)) > 10**limits.NUMBER_DIGITS:
-                raise InputError(f"gives {name} a number of over {limits.NUMBER_DIGITS} digits")
         return finite(build(*arguments))
 
     def close(self) -> None:
@@ -209,14 +239,19 @@ class _Reader:
             raise InputError(f'has "{before}{comma[0]}" {place}: {mend}')
         if not operand and (token.lastgroup or token[0] == "("):
             mend = f'for a product write "{before}*{token[0]}"'
+            if self.at > 1 and self.tokens[self.at - 2][0] == "/" and token.lastgroup:
+                mend += f', or "/({before}*{token[0]})" to divide by both'
             raise InputError(f'has no operator between "{before}" and "{token[0]}" {place}: {mend}')
         mend = ": use round brackets" if token[0] in "[]{}" else ""
         raise InputError(f"has an unexpected {token[0]!r} {place}{mend}")
 
 
+def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    return finite(limits.build(sympy.Pow, base, exponent))
+
+
 def _number(text: str) -> sympy.Rational:
-    exponent = text.lower().partition("e")[2]
-    digits = limits.NUMBER_DIGITS
-    if len(text) > digits or len(exponent) > 6 or abs(Decimal(text).adjusted()) > digits:
-        raise InputError(f"has a number of more than {digits} digits")
+    mantissa, _, exponent = text.lower().partition("e")
+    if len(exponent) > 6 or len(mantissa) + abs(int(exponent or 0)) > limits.NUMBER_DIGITS:
+        raise InputError(f"has a number of more than {limits.NUMBER_DIGITS} digits")
     return sympy.Rational(*Decimal(text).as_integer_ratio())

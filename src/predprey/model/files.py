@@ -1,24 +1,43 @@
-"""Read a model from a file."""
+"""Read a model from a file, in whichever format it is."""
 
-import tomllib
-from decimal import Decimal
+import os
 from os import PathLike
 from pathlib import Path
 
+from predprey import paths
 from predprey.errors import InputError, suggest
+from predprey.model import limits, toml, xpp
 from predprey.model.model import Model
-
-_KEYS = ("name", "description", "equations", "parameters", "initial", "control")
+from predprey.model.text import read_text
 
 
 def load(path: str | PathLike[str]) -> Model:
-    """Read a model file."""
+    """Read a .toml, XPPAUT .ode or SBML file, or a shipped model by name, such as "hutchinson"."""
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"a model file is given by its path, not by a {type(path).__name__}")
     path = Path(path)
     try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"), parse_float=Decimal)
-        for key in table:
-            if key not in _KEYS:
-                raise InputError(f'unknown key or table "{key}". {suggest(key, _KEYS)}')
-        return Model(**{"equations": {}, **table})
-    except (InputError, OSError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"{path.name}: {error}") from None
+        text = read_text(_find(path))
+        with limits.bounded("the file"):
+            return _read(text, path.name.lower().removesuffix(".txt"))
+    except InputError as error:
+        raise InputError(f"{path.name or path}: {error}") from None
+
+
+def _find(path: Path) -> Path:
+    shipped = {file.stem: file for file in sorted(paths.MODELS.glob("*.toml"))}
+    if str(path) in shipped and not os.path.isfile(path):  # a folder of results may share the name
+        return shipped[str(path)]
+    if os.path.exists(path):
+        return path
+    if str(path) == path.stem:
+        raise InputError(f"there is no such file or shipped model. {suggest(path.stem, shipped)}")
+    raise InputError(f'there is no such file in "{path.parent}"')
+
+
+def _read(text: str, name: str) -> Model:
+    if name.endswith((".xml", ".sbml")) or text.lstrip().startswith("<"):
+        from predprey.model import sbml
+
+        return sbml.read(text)
+    return xpp.read(text) if name.endswith(".ode") else toml.read(text)

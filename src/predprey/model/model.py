@@ -1,7 +1,7 @@
 """The model: equations, exact parameter values, a start, and perhaps a control problem."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -10,10 +10,11 @@ from sympy.core.function import AppliedUndef
 
 from predprey import display
 from predprey.errors import InputError, suggest
-from predprey.model import limits
+from predprey.model import limits, typeset, writing
 from predprey.model.control import ControlProblem
-from predprey.model.expression import FUNCTIONS, TIME, Function, finite, is_name, normalise, parse
+from predprey.model.expression import TIME, finite, is_name, normalise, parse
 from predprey.model.frozen import FrozenMapping
+from predprey.model.functions import FUNCTIONS, Function
 from predprey.model.numbers import exact
 
 
@@ -53,7 +54,10 @@ class Model:
         description: str = "",
     ) -> None:
         store = vars(self)  # the class is frozen, so its fields are filled directly
-        store.update(name=name, description=description)
+        for key, words in (("name", name), ("description", description)):
+            if not isinstance(words, str):
+                raise InputError(f"{key} must be text: put it in quotes")
+            store[key] = words
         store["equations"] = written = _named(equations, "equations")
         store["parameters"] = _numbers(_named(parameters, "parameters"), "parameter")
         store["initial"] = _numbers(_named(initial, "initial"), "initial value of")
@@ -67,14 +71,15 @@ class Model:
         if control is not None and not isinstance(control, ControlProblem):
             control = ControlProblem.from_table(control, self.parameters, self.expr)
         store["control"] = control
-        self._check_values()
+        with limits.bounded("the model"):
+            self._check_values()
 
     def _check_names(self) -> None:
         if not 1 <= len(self.equations) <= limits.STATES:
             raise InputError(
                 f"a model needs 1 to {limits.STATES} equations, and this has {len(self.equations)}"
             )
-        for name in self.equations.keys() & self.parameters.keys():
+        for name in sorted(self.equations.keys() & self.parameters.keys()):
             raise InputError(f'"{name}" is both a state and a parameter: rename one')
         for name in self.initial:
             if name not in self.equations:
@@ -86,11 +91,11 @@ class Model:
             formulas |= {"running": self.control.running, "terminal": self.control.terminal}
         for where, formula in formulas.items():
             try:
-                finite(limits.substitute(formula, self.values))
-            except (InputError, TypeError, ValueError) as error:
+                limits.check_constants(finite(limits.substitute(formula, self.values)))
+            except InputError as error:
                 raise InputError(f"at these parameter values, the {where} {error}") from None
             for term, _, lag in delayed_terms(formula):
-                if (value := lag.xreplace(self.values)).is_negative:
+                if (value := limits.substitute(lag, self.values)).is_negative:
                     raise InputError(
                         f"the {where} has {term}, whose delay is negative "
                         f"({display.text(value)}): a delay must be zero or more"
@@ -114,7 +119,8 @@ class Model:
     def rates(self, free: Iterable[str] = ()) -> sympy.ImmutableMatrix:
         """The right-hand sides at the parameter values, except the `free` parameters."""
         kept = {self.parameter(name) for name in free}
-        return self.rhs.xreplace({s: value for s, value in self.values.items() if s not in kept})
+        values = {s: value for s, value in self.values.items() if s not in kept}
+        return sympy.ImmutableMatrix([limits.substitute(rate, values) for rate in self.rhs])
 
     @cached_property
     def per_capita(self) -> tuple[sympy.Expr | None, ...]:
@@ -124,8 +130,8 @@ class Model:
 
     def _finite_at_0(self, expr: sympy.Expr, state: sympy.Symbol) -> bool:
         try:
-            finite(expr.xreplace({**self.values, state: sympy.S.Zero}))
-        except (InputError, TypeError, ValueError):  # min, max and steps cannot compare infinities
+            finite(limits.substitute(expr, {**self.values, state: sympy.S.Zero}))
+        except InputError:
             return False
         return True
 
@@ -185,6 +191,8 @@ class Model:
                     f'{where} has "{term}": a delayed term is written {state}(t - tau) with a '
                     f'constant tau, and a product is written "{state}*(...)"'
                 )
+        if any(u.has(*map(sympy.Symbol, self.equations)) for u in expr.atoms(sympy.floor)):
+            raise InputError(f"{where} takes floor or mod of a state, which is not supported")
         return expr
 
     def set(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> "Model":
@@ -228,23 +236,21 @@ class Model:
     def _any(self, value: Any) -> sympy.Expr:
         return value if isinstance(value, sympy.Expr) else self.expr(value)
 
+    def to_toml(self) -> str:
+        """The text of a model file that loads as this very model."""
+        return writing.toml(**self.__getstate__())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # not the caches
+
     def __repr__(self) -> str:
         rates = "; ".join(f"{x}' = {display.text(rate)}" for x, rate in self.equations.items())
         return f"Model({rates}; {display.text(self.parameters)})"
 
     def _repr_markdown_(self) -> str:
-        rows = r" \\ ".join(
-            rf"\frac{{d{display.latex(x)}}}{{dt}} &= {display.latex(rate)}"
-            for x, rate in zip(self.states, self.rhs, strict=True)
+        return typeset.markdown(
+            self.name, self.description, self.equations, self.parameters, self.initial
         )
-        blocks = [
-            self.name.strip() and f"**{display.escape(self.name)}**",
-            display.escape(self.description),
-            rf"$$\begin{{aligned}} {rows} \end{{aligned}}$$",
-            self.parameters and f"Parameters: {display.markdown(self.values)}.",
-            self.initial and f"Start: {display.markdown(self.initial)}.",
-        ]
-        return "\n\n".join(str(block) for block in blocks if block)
 
 
 def apply_changes(changes: Mapping[str, Any], *models: Model) -> tuple[Model, ...]:

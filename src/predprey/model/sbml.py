@@ -1,0 +1,266 @@
+"""Read an SBML model as differential equations.
+
+A species is a concentration, or an amount if it has only substance units: what its name means in
+the file's own formulas. Assignment rules and functions are written out into the equations.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from predprey.errors import InputError
+from predprey.model import limits
+from predprey.model.definitions import Expansions, delayed
+from predprey.model.expression import TIME, PlacedError, finished, finite
+from predprey.model.functions import ONE, ZERO, Function, divide
+from predprey.model.model import Model
+from predprey.model.numbers import exact, rounded
+from predprey.model.sbml_document import open_document
+
+
+def read(text: str) -> Model:
+    """The model in the text of an SBML file."""
+    document = open_document(text)
+    return _Network(document.getModel()).model()
+
+
+def _changes(reaction: Any) -> Iterator[tuple[int, Any]]:
+    yield from ((-1, reference) for reference in reaction.getListOfReactants())
+    yield from ((1, reference) for reference in reaction.getListOfProducts())
+
+
+def _locals(reaction: Any) -> list[Any]:
+    law = reaction.getKineticLaw()
+    return list(map(law.getParameter, range(law.getNumParameters()))) if law else []
+
+
+def _by(key: str, elements: list[Any]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for element in elements:
+        if (name := getattr(element, key)()) in found or not name:
+            problem = f'"{name}" is defined twice' if name else "an element has no name"
+            raise InputError(f"{problem} (line {element.getLine()})")
+        found[name] = element
+    return found
+
+
+class _Network:
+    def __init__(self, sbml: Any) -> None:
+        self.sbml, self.expansions = sbml, Expansions()
+        self.reactions = list(sbml.getListOfReactions())
+        self.species = _by("getId", sbml.getListOfSpecies())
+        self.changes: dict[str, list[tuple[Any, int, Any]]] = {}
+        for reaction in self.reactions:
+            for sign, reference in _changes(reaction):
+                self.changes.setdefault(reference.getSpecies(), []).append(
+                    (reaction, sign, reference)
+                )
+        named = [r for found in self.changes.values() for _, _, r in found if r.isSetId()]
+        quantities = [*self.species.values(), *sbml.getListOfParameters()]
+        quantities += [*sbml.getListOfCompartments(), *(named if sbml.getLevel() > 2 else [])]
+        self.elements = _by("getId", quantities + self.reactions)
+        self.rules = _by("getVariable", sbml.getListOfRules())
+        self.assigned = _by("getSymbol", sbml.getListOfInitialAssignments())
+        for name in [*self.rules, *self.assigned, *self.changes]:
+            if name not in (self.species if name in self.changes else self.elements):
+                raise InputError(f'a rule or reaction changes "{name}", which is not declared')
+        self.local_uses = Counter(p.getId() for r in self.reactions for p in _locals(r))
+        self.symbols = {name: self.symbol(name) for name in self.elements}
+        self.states = {self.symbols[name]: name for name in self.elements if self.varies(name)}
+        self.parameters: dict[sympy.Symbol, sympy.Rational] = {}
+        self.timed = False  # whether an initial assignment depends on time
+        self.functions = {"": Function(2, partial(delayed, states=self.states))}
+        for f in sbml.getListOfFunctionDefinitions():
+            self.functions[f.getId()] = Function(f.getNumArguments(), partial(self.call, f))
+
+    def symbol(self, name: str) -> sympy.Symbol:
+        """The symbol of a name. In SBML, t is an ordinary name and not the time."""
+        return sympy.Symbol(self.unused(name) if name == TIME.name else name)
+
+    def unused(self, name: str) -> str:
+        while name in self.elements or name == TIME.name:
+            name += "_"
+        return name
+
+    def varies(self, name: str) -> bool:
+        reacts = name in self.changes and not self.species[name].getBoundaryCondition()
+        if reacts and name in self.rules:
+            raise InputError(f'"{name}" is changed by both a rule and a reaction')
+        if name in self.rules:
+            return bool(self.rules[name].isRate())
+        return reacts and not self.species[name].getConstant()
+
+    def formula(self, owner: Any, where: str, local: Mapping[str, sympy.Expr] | None = None) -> Any:
+        """The formula of a rule, kinetic law or function, in states and parameters alone."""
+        from predprey.model.mathml import convert  # needs libSBML, which is now known to be there
+
+        names = local or {}
+        try:
+            tree = owner.getBody() if hasattr(owner, "getBody") else owner.getMath()
+            expr = convert(
+                tree, lambda n: names[n] if n in names else self.value(n), self.functions
+            )
+            return finished(expr)
+        except PlacedError:
+            raise
+        except InputError as error:
+            raise PlacedError(f"{where} {error} (line {owner.getLine()})") from None
+
+    def call(self, function: Any, *values: sympy.Expr) -> sympy.Expr:
+        name = function.getId()
+        local = {function.getArgument(i).getName(): value for i, value in enumerate(values)}
+        expand = partial(self.formula, function, f"function {name}", local)
+        return self.expansions.get(f"{name}()", expand, *values)
+
+    def value(self, name: str) -> sympy.Expr:
+        """What a name means at any time."""
+        if name not in self.elements:
+            raise InputError(f'uses "{name}", which is not declared')
+        return self.expansions.get(name, partial(self.meaning, name))
+
+    def meaning(self, name: str) -> sympy.Expr:
+        element, symbol = self.elements[name], self.symbols[name]
+        if element.getElementName() == "reaction":
+            return self.flux(element)
+        if symbol in self.states:
+            return symbol
+        if name in self.rules:
+            return self.formula(self.rules[name], f"the rule for {name}")
+        if name in self.species:
+            self.volume(element)
+        if name in self.assigned:
+            return self.start(name)
+        if (start := self.declared(name)) is not None:
+            self.parameters[symbol] = self.number(start, name)
+        return symbol  # one with no value matters only if it stays in an equation
+
+    def flux(self, reaction: Any) -> sympy.Expr:
+        where = f"reaction {reaction.getId()}"
+        if not reaction.isSetKineticLaw():
+            raise PlacedError(f"{where} has no kinetic law (line {reaction.getLine()})")
+        local = {}
+        for parameter in _locals(reaction):
+            name = key = parameter.getId()
+            if self.local_uses[key] > 1 or self.unused(key) != key:
+                name = f"{reaction.getId()}_{key}"
+                while name in self.local_uses or self.unused(name) != name:
+                    name += "_"
+                self.local_uses[name] = 1
+            local[key] = sympy.Symbol(name)
+            if parameter.isSetValue():
+                self.parameters[local[key]] = exact(parameter.getValue(), f"parameter {name}")
+        return self.formula(reaction.getKineticLaw(), where, local)
+
+    def compartment(self, species: Any) -> sympy.Expr:
+        if self.sbml.getCompartment(species.getCompartment()) is None:
+            raise PlacedError(f"{species.getId()} is in no compartment (line {species.getLine()})")
+        point = self.elements[species.getCompartment()].getSpatialDimensionsAsDouble() == 0
+        return ONE if point else self.value(species.getCompartment())
+
+    def volume(self, species: Any) -> sympy.Expr:
+        """The amount of a species per unit of its value."""
+        size = ONE if species.getHasOnlySubstanceUnits() else self.compartment(species)
+        if size.has(TIME, *self.states):
+            raise PlacedError(
+                f"{species.getId()} is a concentration in a compartment whose size changes, which "
+                f"is not supported (line {species.getLine()})"
+            )
+        return size
+
+    def declared(self, name: str) -> sympy.Expr | None:
+        """The value at time 0 that an element's own attributes give."""
+        element = self.elements[name]
+        for attribute in (
+            "InitialAmount",
+            "InitialConcentration",
+            "Value",
+            "Size",
+            "Stoichiometry",
+        ):
+            if getattr(element, f"isSet{attribute}", bool)():
+                written = getattr(element, f"get{attribute}")()
+                if not math.isfinite(written):
+                    return None
+                value = exact(written, f"the value of {name}")
+                amount = name in self.species and element.getHasOnlySubstanceUnits()
+                if attribute == ("InitialConcentration" if amount else "InitialAmount"):
+                    size = self.at_start(self.compartment(element))
+                    return value * size if amount else divide(value, size)
+                return value
+        return None
+
+    def start(self, name: str) -> sympy.Expr:
+        """The value at time 0, in terms of the parameters."""
+
+        def expand() -> sympy.Expr:
+            if name in self.assigned:
+                expr = self.formula(self.assigned[name], f"the initial assignment to {name}")
+                self.timed = self.timed or expr.has(TIME)
+                return self.at_start(expr)
+            if (value := self.declared(name)) is None:
+                line = self.elements[name].getLine()
+                raise PlacedError(f'"{name}" has no initial value (line {line})')
+            return value
+
+        return self.expansions.get(f"{name}(0)", expand)
+
+    def at_start(self, expr: sympy.Expr) -> sympy.Expr:
+        now = {term: sympy.Symbol(term.name) for term in expr.atoms(AppliedUndef)}
+        expr = limits.substitute(expr, now)
+        present = sorted(expr.free_symbols & self.states.keys(), key=str)
+        return limits.substitute(
+            expr, {TIME: ZERO} | {x: self.start(self.states[x]) for x in present}
+        )
+
+    def number(self, expr: sympy.Expr, name: str) -> sympy.Rational:
+        self.check_values(expr)
+        return rounded(limits.substitute(expr, self.parameters), f"the value of {name}")
+
+    def check_values(self, expr: sympy.Expr) -> None:
+        for symbol in sorted(expr.free_symbols - {TIME, *self.states, *self.parameters}, key=str):
+            element = self.elements.get(symbol.name)
+            place = f" (line {element.getLine()})" if element else ""
+            raise PlacedError(f'"{symbol}" needs a finite value or size, and has none{place}')
+
+    def stoichiometry(self, reference: Any) -> sympy.Expr:
+        where = f"the stoichiometry of {reference.getSpecies()}"
+        if reference.isSetStoichiometryMath():
+            return self.formula(reference.getStoichiometryMath(), where)
+        if reference.getId() in self.elements:
+            return self.value(reference.getId())
+        return divide(exact(reference.getStoichiometry(), where), ONE * reference.getDenominator())
+
+    def rate(self, name: str) -> sympy.Expr:
+        if name in self.rules:
+            return self.formula(self.rules[name], f"the rate rule for {name}")
+        species = self.species[name]
+        factor = species.getConversionFactor() or self.sbml.getConversionFactor()
+        scale = divide(self.value(factor) if factor else ONE, self.volume(species))
+        terms = [
+            limits.build(sympy.Mul, sign * scale, self.stoichiometry(part), self.value(r.getId()))
+            for r, sign, part in self.changes[name]
+        ]
+        return finite(limits.build(sympy.Add, *terms))
+
+    def model(self) -> Model:
+        if not self.states:
+            raise InputError("nothing in this model changes by a reaction or a rate rule")
+        for name in self.elements:
+            self.value(name)
+        rates = {x.name: self.rate(name) for x, name in self.states.items()}
+        start = {x.name: self.number(self.start(name), name) for x, name in self.states.items()}
+        for rate in rates.values():
+            self.check_values(rate)
+        title = self.sbml.getName() or self.sbml.getId()
+        model = Model(rates, {p.name: v for p, v in self.parameters.items()}, start, name=title)
+        if self.timed and model.delayed_terms:
+            raise InputError(
+                "an initial assignment that depends on time gives the delay a history that "
+                "varies, which is not supported"
+            )
+        return model
