@@ -1,0 +1,109 @@
+"""Maps of basins of attraction and of regimes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.patches import Rectangle
+
+from predprey import display
+from predprey.dynamics.basins import Attractor, Basins
+from predprey.dynamics.equilibria import equilibria
+from predprey.dynamics.regimes import Regimes
+from predprey.plot import style
+from predprey.plot.phase import mark_equilibria
+
+# Fills from Paul Tol's colour-blind-safe schemes, without the blue and red of the species' lines.
+_FILLS = ("#EEDD88", "#44BB99", "#FFCCDD", "#AA77BB", "#999933", "#CCEEEE", "#117733", "#882255")
+_GREYS = {"extinction": "#C8C8C8", "unsettled": "#FFFFFF", "undefined": "#555555"}
+_HATCHES = ("", "///", "...", "xxx")
+
+
+def basin_map(result: Basins, ax: Axes | None = None, *, names: Sequence[str] = ("", "")) -> Axes:
+    """Each start coloured by its fate, with equilibria, cycles and separatrices if planar.
+
+    A map of one state is a strip. `names` are words for the axes.
+    """
+    ax = style.axes(ax)
+    fates = [a.name for a in result.attractors]
+    texts = [
+        f"{a.name} {_where(a)}" if fates.count(a.name) > 1 else a.name for a in result.attractors
+    ]
+    _cells(result, [(text,) for text in texts], ax, names)
+    if len(result.axes) == len(result.model.states):
+        _skeleton(result, ax)
+    return ax
+
+
+def regime_map(result: Regimes, ax: Axes | None = None, *, names: Sequence[str] = ("", "")) -> Axes:
+    """Each pair of parameter values coloured by the attractors that exist there."""
+    ax = style.axes(ax)
+    _cells(result, result.regimes, ax, names)
+    return ax
+
+
+def _where(attractor: Attractor) -> str:
+    if attractor.cycle:
+        return f"of period {attractor.cycle.period:.3g}"
+    state = attractor.equilibrium.state if attractor.equilibrium else {}
+    return "at " + display.text([float(f"{value:.3g}") for value in state.values()])
+
+
+def _cells(
+    result: Basins | Regimes, fates: Sequence[Sequence[str]], ax: Axes, names: Sequence[str]
+) -> None:
+    """Draw the cells as an image, and give each fate that occurs an entry in the legend."""
+    labels = np.atleast_2d(result.labels.T)
+    spans = [*result.ranges.values(), (-1, 1)][:2]
+    extent = (*spans[0], *spans[1])
+    colours = ["none"] * len(fates)
+    for k in np.unique(labels):
+        text = " or ".join(_typeset(fate, result) for fate in fates[k])
+        colours[k], hatch = _fill(ax, text)
+        look = {"fc": colours[k], "ec": "#777777", "lw": 0.4, "hatch": hatch}
+        ax.add_patch(Rectangle(extent[::2], 0, 0, label=text, gid="fate", **look))  # type: ignore[arg-type]
+        if hatch:
+            mask = np.kron(labels == k, np.ones((4, 4)))
+            ax.contourf(mask, [0.5, 2], colors="none", hatches=[hatch], extent=extent)
+    image = (255 * to_rgba_array(colours)).round().astype(np.uint8)[labels]
+    ax.imshow(image, origin="lower", extent=extent, aspect="auto", interpolation="nearest")
+    ax.set(xlim=spans[0], ylim=spans[1])
+    for axis, symbol, name in zip("xy", result.axes, [*names, "", ""], strict=False):
+        ax.set(**{f"{axis}label": f"{name} {style.label(symbol)}".strip()})
+    if len(result.axes) == 1:
+        ax.set(yticks=[], box_aspect=0.15)
+    ax.spines[:].set_visible(True)
+
+
+def _typeset(fate: str, result: Basins | Regimes) -> str:
+    def word(text: str) -> str:
+        name = text.rstrip(",")
+        return style.label(name) + text[len(name) :] if name in result.model.equations else text
+
+    return " ".join(map(word, fate.split()))
+
+
+def _fill(ax: Axes, text: str) -> tuple[str, str]:
+    """A colour and hatching for a fate, the same in every panel of a figure."""
+    if text in _GREYS:
+        return _GREYS[text], ""
+    drawn = [p.get_label() for a in ax.figure.axes for p in a.patches if p.get_gid() == "fate"]
+    k = [name for name in dict.fromkeys([*drawn, text]) if name not in _GREYS].index(text)
+    return _FILLS[k % len(_FILLS)], _HATCHES[k // len(_FILLS) % len(_HATCHES)]
+
+
+def _skeleton(result: Basins, ax: Axes) -> None:
+    def drawn(states: dict) -> list:
+        return [states[name] for name in result.axes]
+
+    for curve in result.separatrices:
+        ax.plot(*drawn(dict(curve)), "--", color=style.INK, lw=1.1, label="separatrix")
+    for attractor in result.attractors:
+        if attractor.cycle:
+            orbit = dict(attractor.cycle.orbit.states)
+            ax.plot(*drawn(orbit), color=style.INK, label="stable cycle")
+    for e in equilibria(result.model):
+        place = dict(zip("xy", [*drawn(dict(e.state)), 0.0], strict=False))
+        mark_equilibria([replace(e, state=place)], ax)
