@@ -4,6 +4,7 @@ import random
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ def identical(
     if sympy.count_ops(difference) <= 60:
         details["printed minus derived"] = difference
     symbols = (printed - derived).free_symbols | printed.free_symbols | derived.free_symbols
-    for point in _admissible_points(symbols, given, assuming):
+    for point in islice(_admissible_points(symbols, given, assuming), 40):
         gap = difference.xreplace(point)
         gap = gap if gap.is_Rational else gap.evalf(30, chop=1e-40)
         values = [expr.xreplace(point).evalf(30) for expr in (printed, derived)]

@@ -17,10 +17,11 @@ _REJECT = 1e100  # a rate so large that LSODA retries with a shorter step
 def integrate(field: Field, p: Array, u: Array, times: Array, max_steps: int) -> Array:
     """The coordinates at the given times, or Stopped."""
     rates, values, rejected = field.scalar, p.tolist(), [_REJECT] * len(u)
+    origin, times = float(times[0]), times - times[0]  # so that a tiny first step can be taken
 
     def guarded(t: float, u: Array) -> list[float]:
         try:
-            result = rates(t, u.tolist(), values)
+            result = rates(origin + t, u.tolist(), values)
             return result if math.isfinite(sum(result)) else rejected
         except (ArithmeticError, ValueError, TypeError):  # overflow, a pole, a complex root
             return rejected
@@ -28,13 +29,13 @@ def integrate(field: Field, p: Array, u: Array, times: Array, max_steps: int) ->
     scale = min(1.0, np.abs(field.decode(u)).max() or 1.0)
     solver = LSODA(
         guarded,
-        times[0],
+        0.0,
         u,
         times[-1],
         rtol=TOLERANCE,
         atol=TOLERANCE * np.where(field.log, 1.0, 1e-3 * scale),
         # A long step could miss a pulse of forcing altogether.
-        max_step=(times[-1] - times[0]) / 2000 if field.rates.has(TIME) else np.inf,
+        max_step=times[-1] / 2000 if field.rates.has(TIME) else np.inf,
     )
     out, done = np.empty((len(u), len(times))), 1
     out[:, 0] = u
@@ -43,11 +44,11 @@ def integrate(field: Field, p: Array, u: Array, times: Array, max_steps: int) ->
             before = solver.t
             solver.step()
             if solver.status == "failed" or solver.t == before or not np.isfinite(solver.y.sum()):
-                raise Stopped(before, solver.y, out_of_steps=False)
+                raise Stopped(origin + before, solver.y, out_of_steps=False)
             if solver.t >= times[done]:
                 upto = int(np.searchsorted(times, solver.t, side="right"))
                 out[:, done:upto] = solver.dense_output()(times[done:upto])
                 done = upto
             if done == len(times):
                 return out
-    raise Stopped(solver.t, solver.y, out_of_steps=True)
+    raise Stopped(origin + solver.t, solver.y, out_of_steps=True)

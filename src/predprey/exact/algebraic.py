@@ -87,6 +87,11 @@ class AlgebraicPoint:
         """The coordinates by name."""
         return {symbol.name: self.value(symbol) for symbol in self.symbols}
 
+    @property
+    def order(self) -> tuple[Any, ...]:
+        """A sort key: the coordinates as floats, and with more digits where those tie."""
+        return *self.floats.values(), *(self.enclose(v).mid() for v in self.ring.variables.values())
+
     @cached_property
     def exact(self) -> dict[sympy.Symbol, sympy.Expr]:
         """The coordinates in sympy: fractions, square roots, or polynomials in one CRootOf."""

@@ -64,7 +64,7 @@ def real_solutions(
                 if any(point.sign(x) < 0 for x in nonnegative) or _on(point, earlier):
                     continue
                 (poles if _on(point, barred) else points).append(point)
-    points.sort(key=lambda point: tuple(point.floats.values()))
+    points.sort(key=lambda point: point.order)
     return Solutions(tuple(points), tuple(curves), tuple(poles))
 
 

@@ -29,7 +29,7 @@ def certified_equilibria(model: Model) -> Equilibria:
             continua.append(curve)
         points += [p for p in isolated or () if all(p.floats != q.floats for q in points)]
     points = [p for p in points if all(any(map(p.sign, curve)) for curve in continua)]
-    points.sort(key=lambda point: tuple(point.floats.values()))
+    points.sort(key=lambda point: point.order)
     notes = [
         "There is a continuum of equilibria, which is not listed: "
         + (" and ".join(f"{display.text(g)} = 0" for g in curve) or "every point")

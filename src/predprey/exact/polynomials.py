@@ -65,9 +65,12 @@ class Ring:
         """A polynomial, or a ratio of two, as a sympy product of irreducible factors."""
         scale, factors = top.factor()
         divisor, below = (self.one if bottom is None else bottom).factor()
-        powers = [self.expression(f) ** int(k) for f, k in factors]
-        powers += [self.expression(f) ** -int(k) for f, k in below]
-        return sympy.Mul(*powers) * rational(scale / divisor)
+        scale, powers = scale / divisor, []
+        for f, k in [*factors, *((f, -k) for f, k in below)]:
+            if scale < 0 and k % 2 and min(f.coeffs()) < 0:  # (a - b) reads better than -(b - a)
+                f, scale = -f, -scale
+            powers.append(self.expression(f) ** int(k))
+        return sympy.Mul(*powers) * rational(scale)
 
 
 @dataclass(frozen=True)
@@ -90,11 +93,12 @@ class Univariate:
         powers = [(k, c) for k, c in enumerate(self.coefficients[::-1]) if c != 0][::-1]
         long = sum(map(sympy.count_ops, self.coefficients)) > 40
         named = {k: sympy.Dummy(f"c_{k}") for k, c in powers if long and not c.is_number}
-        terms = sympy.Add(*(named.get(k, c) * self.variable**k for k, c in powers), evaluate=False)
+        terms = (named.get(k, c) * self.variable**k for k, c in powers)
+        total = " + ".join(map(display.latex, terms)).replace("+ -", "-")
         lines = [
             f"${display.latex(n)} = {display.latex(dict(powers)[k])}$" for k, n in named.items()
         ]
-        equation = f"${sympy.latex(terms, order='none')} = 0$" + ", where" * bool(lines)
+        equation = f"${total} = 0$" + ", where" * bool(lines)
         return "\n\n".join([equation, *lines])
 
 

@@ -44,7 +44,8 @@ class SymbolicEquilibrium:
     polynomials: tuple[Univariate, ...] = ()
 
     def _repr_markdown_(self) -> str:
-        solved = {x: value for x, value in self.steps.items() if value != x}
+        order = self.steps if any(v.has(*self.state) for v in self.steps.values()) else self.state
+        solved = {x: self.steps[x] for x in order if self.steps[x] != x}
         roots = [p for p in self.polynomials if p.variable not in solved]
         blocks = [
             f"{display.markdown(p.variable)} is a root of {p._repr_markdown_()}" for p in roots
@@ -122,6 +123,10 @@ class _Triangulation:
         found = [f for p in polynomials for f in irreducible_factors(p)]
         return sorted((f for f in found if any(f.degrees()[i] for i in self.states)), key=len)
 
+    def involved(self, p: Polynomial) -> int:
+        """How many states appear. Those solved first are written in terms of the others."""
+        return sum(p.degrees()[i] > 0 for i in self.states)
+
     def cases(
         self, system: list[Polynomial], nonzero: list[Polynomial]
     ) -> Iterator[tuple[Solved, list[Polynomial]]]:
@@ -136,20 +141,25 @@ class _Triangulation:
                     yield from self.cases([*system[:i], f, *system[i + 1 :]], nonzero + factors[:j])
                 return
         pivots = [
-            (degree, len(self.factors(coefficients(p, x)[-1:])), len(p), i, x)
+            (degree, len(self.factors(coefficients(p, x)[-1:])), -self.involved(p), len(p), i, x)
             for i, p in enumerate(system)
             for x in self.states
             if (degree := p.degrees()[x]) == 1
-            or (degree > 1 and sum(q.degrees()[x] >= degree for q in system) > 1)
+            or (
+                x == _main(p)
+                and sum(_main(q) == x and q.degrees()[x] >= degree for q in system) > 1
+            )
         ]
         if not pivots:
             yield [], system
             return
-        degree, _, _, i, x = min(pivots)
+        degree, *_, i, x = min(pivots)
         pivot, others = system[i], system[:i] + system[i + 1 :]
         lead = coefficients(pivot, x)[-1]
         tail = pivot - lead * self.ring.context.gens()[x] ** degree
-        reduced = [self.remainder(q, pivot, x) for q in others]
+        reduced = [
+            self.remainder(q, pivot, x) if degree == 1 or _main(q) == x else q for q in others
+        ]
         if degree > 1:
             yield from self.cases([pivot, *reduced], nonzero + self.factors([lead]))
         elif all(guards := [self.remainder(q, pivot, x) for q in nonzero]):
@@ -162,6 +172,11 @@ class _Triangulation:
         while (excess := p.degrees()[x] - pivot.degrees()[x]) >= 0:
             p = times(p, lead) - times(coefficients(p, x)[-1] * variable**excess, pivot)
         return p
+
+
+def _main(p: Polynomial) -> int:
+    """The first state in a polynomial. Eliminating states in this order always ends."""
+    return next(i for i, degree in enumerate(p.degrees()) if degree)
 
 
 def _closed_forms(
@@ -178,7 +193,7 @@ def _closed_forms(
         )
     polynomials = []
     for p in rest:
-        x = max(i for i in range(len(states)) if p.degrees()[i])
+        x = _main(p)
         terms = [ring.factored(c) for c in reversed(coefficients(p, x))]
         polynomials.append(Univariate(states[x], tuple(terms)))
     terms = list(polynomials[0].coefficients) if len(rest) == 1 else []

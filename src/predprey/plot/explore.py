@@ -44,7 +44,7 @@ def explore(
             max=max(high, float(model.parameters[name])),
             step=(high - low) / 300,
             description=name,
-            readout_format=".4~g",
+            readout_format=".4g",
             continuous_update=False,
         )
         for name, (low, high) in spans.items()

@@ -1,0 +1,157 @@
+import json
+
+import pytest
+import sympy
+from support import shipped
+
+import predprey as pp
+from predprey import Finding, plot
+
+x, y, a = sympy.symbols("x y a")
+YES, NO = pp.identical(x, x), pp.identical(x, y)
+
+
+@pytest.mark.parametrize(
+    ("printed", "derived"),
+    [
+        (1 - 1 / (1 + x), x / (1 + x)),
+        (0.1 * x, x / 10),
+        (sympy.log(x / y), sympy.log(x) - sympy.log(y)),
+        ((1 + sympy.sqrt(x)) * (1 - sympy.sqrt(x)), 1 - x),
+        (sympy.Symbol("x", positive=True), x),
+    ],
+)
+def test_identical_says_yes(printed, derived):
+    found = pp.identical(printed, derived)
+    assert (found.verdict, found.evidence) == ("holds", "proof")
+
+
+@pytest.mark.parametrize(
+    ("printed", "derived"),
+    [
+        (x / (1 + x), x / (1 + x) ** 2),
+        (x + sympy.Rational(1, 10**60), x),
+        (1 / (x - y), 1 / (y - x)),
+        (sympy.log(x + y), sympy.log(x) + sympy.log(y)),
+    ],
+)
+def test_identical_says_no_with_a_witness(printed, derived):
+    found = pp.identical(printed, derived)
+    gap = (printed - derived).subs(dict(found.witness))
+    assert found.verdict == "refuted" and gap.is_finite and gap != 0
+
+
+def test_identical_does_not_refute_what_it_cannot_simplify():
+    assert pp.identical(sympy.sin(x) ** 2 + sympy.cos(x) ** 2, 1).verdict == "undecided"
+
+
+def test_identical_uses_what_is_given_and_assumed():
+    assert pp.identical(a - 2 * x, -x, given={a: x}).holds
+    witness = pp.identical(a, 0, given={a: x - 3 * y}, assuming=[y > 2]).witness
+    assert witness["a"] == witness["x"] - 3 * witness["y"] > 0 and witness["y"] > 2
+    assert pp.identical(x, y, assuming=[x < 0]).verdict == "undecided"
+
+
+def test_matrices_are_compared_by_entry():
+    found = pp.identical(sympy.Matrix([[x, y], [1, 2]]), sympy.Matrix([[x, y], [a, 2]]))
+    assert [label for label, part in found.parts.items() if not part.holds] == ["entry 2, 1"]
+
+
+@pytest.mark.parametrize(
+    ("printed", "value", "holds"),
+    [
+        ("0.49", 0.4899, True),
+        ("0.48", 0.4899, True),
+        ("0.480", 0.4899, False),
+        ("0.08", 0.0712, False),
+        ("9", 9.84, True),
+        ("11", 9.84, False),
+        ("-0.48", -0.4899, True),
+        ("0.3", 0.3, True),
+        ("1.2e3", 1249.0, True),
+    ],
+)
+def test_printed_numbers_round_or_truncate(printed, value, holds):
+    found = pp.printed_number(printed, value, "certified")
+    assert found.holds == holds and printed in found.reason and "relative error" in found.reason
+
+
+def test_a_printed_number_must_keep_its_digits():
+    with pytest.raises(pp.InputError, match="as text"):
+        pp.printed_number(0.040, 0.0404, "certified")
+
+
+def test_decide_takes_only_a_truth_value():
+    assert pp.decide(True, "numerical", "r", witness={"x": 1}).holds
+    assert pp.decide(False, "numerical", "r", witness={"x": 1}).witness == {"x": 1}
+    with pytest.raises(pp.InputError, match="truth value"):
+        pp.decide(x > 0, "proof", "r", witness={})
+
+
+def test_a_second_method_must_agree():
+    assert pp.confirmed({"x": 1.0}, {"x": 1 + 1e-9}, 1e-6) == {"x": 1.0}
+    with pytest.raises(pp.ComputationError, match="disagree"):
+        pp.confirmed(1e-20, 2e-20, 1e-6)
+
+
+def test_parts_combine_to_the_weakest_verdict_and_evidence():
+    numerical, open_ = Finding("holds", "numerical", ""), Finding("undecided", None, "")
+    assert pp.all_of({"a": YES, "b": numerical}).evidence == "numerical"
+    assert pp.all_of({"a": YES, "b": open_}).verdict == "undecided"
+    whole = pp.all_of({"a": numerical, "b": open_, "c": NO})
+    assert (whole.verdict, whole.evidence, whole.witness) == ("refuted", "proof", NO.witness)
+    assert pp.not_reproducible("No start.", {"a": numerical}).verdict == "not reproducible"
+    with pytest.raises(TypeError):
+        bool(NO)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["holds"], "checker"), ([NO, "fix"], "own check"), ([NO, "fix", NO], "not established")],
+)
+def test_the_ledger_refuses_unchecked_statements(arguments, message):
+    with pytest.raises(pp.InputError, match=message):
+        pp.Ledger("demo").check("D-01", "here", "claim", *arguments)
+
+
+def test_the_ledger_writes_its_results_and_figures_the_same_each_time(tmp_path):
+    for folder in "ab":
+        ledger = pp.Ledger("demo", out=tmp_path / folder, figure_format="pdf")
+        ledger.check("D-02", "(2)", "x is y", NO, "x is x", YES)
+        ledger.check("D-01", "(1)", "x is x", YES)
+        figure, ax = plot.panels()
+        ax.plot([0, 1])
+        ledger.figure(figure, "line", "A line.", paper_figure="1", agrees=NO, numbers={"n": 1 / 3})
+        assert not (tmp_path / folder).exists()
+        ledger.save()
+    results = json.loads((tmp_path / "a/data/results/demo.json").read_text())
+    assert [(c["id"], c["verdict"]) for c in results["claims"]] == [
+        ("D-01", "holds"),
+        ("D-02", "refuted"),
+    ]
+    (record,) = results["figures"]
+    assert (record["status"], record["numbers"]) == ("differs", {"n": 0.333333})
+    for file in (record["file"], record["file"].replace(".png", ".pdf")):
+        assert (tmp_path / "a" / file).read_bytes() == (tmp_path / "b" / file).read_bytes()
+
+
+def test_a_figure_of_the_source_needs_a_status():
+    figure, _ = plot.panels()
+    with pytest.raises(pp.InputError, match="agrees"):
+        pp.Ledger("demo").figure(figure, "line", "", paper_figure="1")
+    pp.Ledger("demo").figure(figure, "line", "", paper_figure="1", reconstructed=True)
+    assert "RECONSTRUCTION" in figure.get_suptitle()
+
+
+def test_words_stay_words_in_markdown_and_latex():
+    ledger = pp.Ledger("demo")
+    shown = ledger.check("D_1", "50% & up", r"<b>$\input{x}$ | α", YES)._repr_markdown_()
+    assert not any(sign in shown for sign in ("<b>", "$", "\\", "|"))
+    tex = pp.to_latex(ledger)
+    assert r"D\_1 & 50\% \& up" in tex and r"\input" not in tex and tex.isascii()
+
+
+def test_models_and_formulas_export_as_latex():
+    assert r"\frac{dN_{1}}{dt} &=" in pp.to_latex(shipped("santosh_kumar"))
+    assert pp.to_latex(x / 2) == r"$\frac{x}{2}$"
+    assert "0.0712462" in pp.to_latex(pp.equilibria(shipped("shalan")))

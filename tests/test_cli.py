@@ -1,0 +1,109 @@
+import csv
+import json
+import math
+import subprocess
+import sys
+
+import pytest
+
+from predprey.cli.main import main
+
+LOGISTIC = """
+[equations]
+x = "r*x*(1 - x/K) - h"
+[parameters]
+r = 1
+K = 4
+h = 0
+[initial]
+x = 1
+"""
+
+
+@pytest.fixture
+def run(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "m.toml").write_text(LOGISTIC)
+
+    def run(line):
+        try:
+            status = main(line.split())
+        except SystemExit as exit:
+            status = exit.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_equilibria(run):
+    status, out, _ = run("equilibria m.toml --set K=1/2 --set r=2 --json")
+    result = json.loads(out)
+    assert status == 0 and result["complete"] is True
+    stable = {"state": {"x": 0.5}, "eigenvalues": [[-2, 0]], "stability": "stable", "kind": "node"}
+    assert result["equilibria"][1] == stable
+    assert "4  stable" in run("equilibria m.toml")[1]
+
+
+def test_simulate_as_json_and_csv(run, tmp_path):
+    line = "simulate m.toml --until 2 --points 3 --start x=2"
+    result = json.loads(run(f"{line} --json")[1])
+    assert result["t"] == [0, 1, 2]
+    assert result["states"]["x"][-1] == pytest.approx(4 / (1 + math.exp(-2)))
+    assert run(f"{line} --csv run.csv")[:2] == (0, "")
+    rows = list(csv.DictReader((tmp_path / "run.csv").read_text().splitlines()))
+    assert [float(row["x"]) for row in rows] == result["states"]["x"]
+    assert run(f"{line} --csv")[1] == (tmp_path / "run.csv").read_text()
+
+
+def test_warnings_go_to_standard_error(run):
+    status, out, err = run("simulate m.toml --until 1 --set h=2 --json")
+    assert status == 0 and min(json.loads(out)["states"]["x"]) < 0 and "crosses zero" in err
+
+
+def test_bifurcations_take_a_negative_end(run):
+    (fold,) = json.loads(run("bifurcations m.toml --vary h -1e-1 2 --json")[1])["points"]
+    assert (fold["kind"], fold["value"], fold["state"]) == ("fold", 1, {"x": 2})
+
+
+def test_global_stability_and_cycles(run):
+    verdicts = json.loads(run("global-stability m.toml --json")[1])["equilibria"]
+    assert [e["verdict"] for e in verdicts] == ["refuted", "holds"]
+    assert json.loads(run("cycles m.toml --json")[1])["cycles"] == []
+
+
+def test_a_failed_run_exits_with_1_and_keeps_the_earlier_file(run, tmp_path):
+    (tmp_path / "run.csv").write_text("earlier")
+    status, out, err = run("simulate m.toml --until 100 --set h=2 --csv run.csv")
+    assert (status, out) == (1, "") and "blows up" in err
+    assert (tmp_path / "run.csv").read_text() == "earlier"
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("equilibria missing.toml", "missing.toml"),
+        ("equilibria m.toml --set k=1", 'Did you mean "K"'),
+        ("equilibria m.toml --set K", "NAME=VALUE"),
+        ("equilibria m.toml --set K=nan", "finite"),
+        ("equilibria m.toml --set K=0,5", "0.5"),
+        ("equilibria m.toml --set K=9^9^9", "limit"),
+        ("simulate m.toml --until -1", "positive"),
+        ("simulate m.toml --until 1 --csv m.toml/run.csv", "cannot write"),
+        ("bifurcations m.toml --vary K 2 1", "empty"),
+        ("control m.toml", "[control]"),
+        ("report m.toml --out m.toml/report", "cannot write"),
+        ("report m.toml --out report --vary q 0 1", "not a parameter"),
+        ("reproduce shalen --out out", 'Did you mean "shalan"'),
+        ("reproduce shalan --set r=1 --out out", "alpha, gamma"),
+    ],
+)
+def test_bad_input_exits_with_2(run, line, message):
+    status, out, err = run(line)
+    assert (status, out) == (2, "") and message in err
+
+
+def test_help_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "predprey", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "equilibria" in done.stdout
+    assert "numpy" not in done.stderr and "sympy" not in done.stderr

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.contour import ContourSet
+from matplotlib.quiver import Quiver
+from support import shipped
+
+import predprey as pp
+from predprey import Model, plot
+
+MODEL = Model({"x": "x*(1 - x/K - y)", "y": "y*(x - 1)"}, {"K": 3}, {"x": 2, "y": 1})
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def curves(ax):
+    return [c.get_paths()[0].vertices.T for c in ax.collections if isinstance(c, ContourSet)]
+
+
+def test_a_time_series_draws_the_run_in_the_species_colours():
+    run = pp.simulate(MODEL, 10)
+    prey, predator = plot.time_series(run).lines
+    assert (prey.get_color(), predator.get_color()) == (plot.PREY, plot.PREDATOR)
+    assert np.array_equal(predator.get_ydata(), run["y"])
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_a_portrait_has_true_nullclines_directions_and_marks(log):
+    ax = plot.phase_portrait(MODEL, [pp.simulate(MODEL, 10)], log=(log, False))
+    (x, y), (vertical, _) = curves(ax)
+    assert y == pytest.approx(1 - x / 3, abs=1e-3) and vertical == pytest.approx(1, abs=1e-3)
+    (arrows,) = (c for c in ax.collections if isinstance(c, Quiver))
+    assert np.array_equal(np.sign(arrows.V), np.sign(arrows.X - 1))
+    (stable,) = (line for line in ax.lines if line.get_label() == "stable equilibrium")
+    assert stable.get_xydata()[0] == pytest.approx([1, 2 / 3])
+
+
+def test_a_pole_is_not_drawn_as_a_nullcline():
+    model = Model({"x": "1/(x - 1.01) - 1", "y": "1 - y"})
+    (x, _), _ = curves(plot.phase_portrait(model, xlim=(0, 3), ylim=(0, 2)))
+    assert x == pytest.approx(2.01, abs=1e-3)
+
+
+def test_the_figure_states_its_parameter_values():
+    figure, _ = plot.panels(2)
+    text = plot.finish(figure, shipped("shalan"), omit=["a"]).get_suptitle()
+    assert r"$\gamma$ = 0.75" in text and "$a$" not in text
+
+
+def test_a_slider_redraws_the_picture_and_the_equilibria(monkeypatch):
+    monkeypatch.delenv("PYTEST_CURRENT_TEST")
+    sliders, picture, table = plot.explore(MODEL, 20).children
+    before = bytes(picture.value)
+    assert "0.666667" in table.value
+    sliders.children[0].value = 4
+    assert "0.75" in table.value and bytes(picture.value) != before
+    sliders.children[0].value = 0
+    assert "divides by zero" in table.value
