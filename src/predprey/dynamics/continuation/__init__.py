@@ -1,0 +1,1 @@
+"""The numerical methods behind `bifurcations` and `cycles`. Nothing here is public."""

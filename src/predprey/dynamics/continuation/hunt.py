@@ -1,0 +1,237 @@
+"""Find periodic orbits at fixed parameter values, with no guess.
+
+In the plane a cycle surrounds an equilibrium that is not a saddle, so it crosses any ray from
+there: we scan the return map of one. With more states we try the close returns of seeded runs, and
+grow a cycle from each focus by damping it to a Hopf point and taking the damping away.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+from scipy.optimize import brentq, minimize_scalar
+
+from predprey.dynamics.continuation import floquet
+from predprey.dynamics.continuation.collocation import Orbit, polish
+from predprey.dynamics.continuation.flow import Path, land, trace
+from predprey.dynamics.continuation.periodic import TOLERANCE, Follower, same_orbit
+from predprey.dynamics.continuation.steady import Lost
+from predprey.dynamics.continuation.system import System
+from predprey.dynamics.field import Array
+
+RADII = np.array([1e-3, 0.01, *np.geomspace(0.04, 12, 15)])
+CLOSED = 2e-7  # of the radius: a return this close is within the error of the integration
+RUNS, RUN_STEPS, RETURNS = 5, 6000, 4
+
+
+class Hunt:
+    """The `isolated` orbits found on one face, given its equilibria, and what else was met.
+
+    That is a `family` of closed orbits, a `restless` run that reached neither an equilibrium nor a
+    cycle, or a closed turn in the plane that stayed `unresolved`.
+    """
+
+    def __init__(self, system: System, value: float, states: Sequence[Array]) -> None:
+        self.system, self.value = system, value
+        self.isolated: list[Orbit] = []
+        self.family = self.restless = self.unresolved = False
+        centres = [system.encode(x) for x in states if system.holds(x)]
+        for centre in centres:
+            jacobian = system.linearise(centre, value)[1]
+            if not np.isfinite(jacobian).all():
+                continue
+            if system.n > 2:
+                self._grow(centre, jacobian)
+            elif np.linalg.det(jacobian) > 0:
+                self._scan(_Ray(system, value, centre))
+        if system.n > 2:
+            self._run(centres)
+
+    def _scan(self, ray: "_Ray") -> None:
+        shifts = np.array([ray.shift(radius) for radius in RADII])
+        closed = abs(shifts) < CLOSED
+        self.family |= bool((closed[2:-2] & closed[3:-1] & closed[4:]).any())
+        if self.family:
+            return
+        samples = [(r, s) for r, s in zip(RADII, shifts, strict=True) if not abs(s) < CLOSED]
+        samples += ray.dips(samples)
+        for (a, inner), (b, outer) in pairwise(sorted(samples)):
+            if inner * outer > 0 or (math.isnan(inner) and math.isnan(outer)):
+                continue
+            if (loop := ray.loop(a, inner, b, outer)) is not None:
+                closes = abs(loop.z[-1] - loop.z[0]).max() < 1e-4 * b
+                self.unresolved |= self._adopt(loop) is None and closes
+
+    def _adopt(self, loop: Path) -> Orbit | None:
+        """Polish a run that nearly closes."""
+        order = np.argsort(loop.t)
+        t, z = loop.t[order] - loop.t.min(), loop.z[order]
+        distinct = np.append(True, np.diff(t) > 0)
+        t, z = t[distinct], z[distinct]
+        with suppress(Lost, ValueError):
+            spline = CubicHermiteSpline(t, z, self.system.linearise(z, self.value)[0])
+            marks = np.linspace(0, len(t) - 1, int(np.clip(len(t) / 5, 20, 400)))
+            guess = Orbit.through(
+                lambda phase: spline(phase * t[-1]) - phase[..., None] ** 8 * (z[-1] - z[0]),
+                np.interp(marks, range(len(t)), t / t[-1]),
+                np.array([math.log(t[-1]), self.value]),
+            )
+            return self._keep(guess)
+        return None
+
+    def _keep(self, guess: Orbit) -> Orbit:
+        orbit = polish(self.system, _once_round(polish(self.system, guess, 1e-4)[0]), TOLERANCE)[0]
+        flat = self.system.on_smaller_face(orbit.nodes)
+        if abs(floquet.exponents(self.system, orbit)).min() < floquet.NEUTRAL:
+            self.family = True
+        elif not flat and not any(same_orbit(orbit, other) for other in self.isolated):
+            self.isolated.append(orbit)
+        return orbit
+
+    def _grow(self, centre: Array, jacobian: Array) -> None:
+        values, modes = np.linalg.eig(jacobian)
+        for root, mode, dual in zip(values, modes.T, np.linalg.pinv(modes), strict=True):
+            if root.imag > 0 and abs(root.real) < 1e-9 * root.imag:
+                self.family = True
+            elif abs(root.real) < root.imag:
+                reach = 2 * root.real + math.copysign(0.05 * root.imag, root.real)
+                damped = _Damped(self.system, self.value, centre, 2 * np.outer(mode, dual).real)
+                follower = Follower(damped, *sorted([0, reach]), steps=60, watch=False)
+                branch = follower.from_hopf(centre, root.real, root.imag, mode)
+                if branch.ending == "range" and abs((end := branch.orbits[-1]).value) < 1e-12:
+                    with suppress(Lost):
+                        self._keep(Orbit(end.mesh, end.nodes, np.array([end.tail[0], self.value])))
+
+    def _run(self, centres: list[Array]) -> None:
+        rng, system = np.random.default_rng(0), self.system
+        anchors = [*centres, system.encode(system.size)]
+        for k in range(max(RUNS, len(anchors))):
+            start = anchors[k % len(anchors)] + rng.normal(size=system.n) * (0.05 + 0.3 * k)
+            start = np.where(system.log, start, abs(start))
+            path = trace(system.flow(self.value), start, lambda _: False, 1e-7, RUN_STEPS)
+            late = path.z[-RUN_STEPS // 4 :]
+            fading = (late.max(axis=0) < path.z[: RUN_STEPS // 2].max(axis=0) - 12).any()
+            if len(path.t) < RUN_STEPS or np.ptp(late, axis=0).max() < 1e-3 or fading:
+                continue
+            orbits = filter(None, map(self._adopt, _close_returns(path)))
+            exponents = (floquet.exponents(system, orbit) for orbit in orbits)
+            self.restless |= all(floquet.stability(e) == "unstable" for e in exponents)
+
+
+class _Ray:
+    """The return map of the ray from an equilibrium along the first coordinate."""
+
+    def __init__(self, system: System, value: float, centre: Array) -> None:
+        self.system, self.value, self.centre = system, value, centre
+
+    def turn(self, radius: float, sign: int) -> Path | None:
+        """One turn about the centre, forward or backward in time."""
+        (x, y), angle, last = self.centre.tolist(), 0.0, 0.0
+        ceiling = np.where(self.system.log, self.centre + 25, np.inf).tolist()
+
+        def stop(z: list[float]) -> bool:
+            nonlocal angle, last
+            now = math.atan2(z[1] - y, z[0] - x)
+            angle, last = angle + math.remainder(now - last, math.tau), now
+            inside = abs(z[0] - x) + abs(z[1] - y) < 1e-6 * radius
+            return abs(angle) >= math.tau or inside or z[0] > ceiling[0] or z[1] > ceiling[1]
+
+        rates = self.system.flow(self.value, sign)
+        path = trace(rates, self.centre + [radius, 0], stop, 1e-9 * min(1, radius), 3000)
+        if abs(angle) < math.tau:
+            return None
+        if (end := land(rates, path.z[-2], self.centre, np.array([0.0, 1.0]))) is None:
+            return None
+        path.z[-1], path.t[-1] = end[0], path.t[-2] + end[1]
+        return Path(sign * path.t, path.z, True)
+
+    def shift(self, radius: float, signs: Sequence[int] = (1, -1)) -> float:
+        """The relative drift outwards in one turn; NaN if there is no turn either way in time."""
+        for sign in signs:
+            if (path := self.turn(radius, sign)) is not None:
+                return float(sign * (path.z[-1, 0] - path.z[0, 0]) / radius)
+        return math.nan
+
+    def dips(self, samples: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        """Samples where the drift comes nearest to zero: two close cycles may hide there."""
+        found = []
+        for (a, u), (_, v), (c, w) in zip(samples, samples[1:], samples[2:], strict=False):
+            if u / v > 1 and w / v > 1 and max(u / v, w / v) > 1.1:
+                best = minimize_scalar(
+                    lambda r, v=v: self.shift(r) / v, bounds=(a, c), options={"xatol": 3e-4 * c}
+                )
+                found += [(best.x, best.fun * v)] if best.fun * abs(v) < -CLOSED else []
+        return found
+
+    def loop(self, a: float, inner: float, b: float, outer: float) -> Path | None:
+        """A closed turn between two radii whose drifts differ in sign, or of which one is NaN."""
+        sign = 1 if inner > 0 or outer < 0 else -1  # the way of time in which the cycle attracts
+        if not math.isnan(inner + outer) and (path := self._solve(a, b, sign)) is not None:
+            return path
+        good, bad = (b, a) if math.isnan(inner) else (a, b)
+        # The map itself leads to the cycle, or else escapes; bisection helps where it is slow.
+        for _ in range(16):
+            if (path := self.turn(good, sign)) is None:
+                return None
+            before, good = good, path.z[-1, 0] - self.centre[0]
+            if abs(good - before) < 1e-6 * good:
+                return path
+            drift = self.shift(middle := (good + bad) / 2, [sign])
+            if math.isnan(drift):
+                bad = middle
+            elif sign * drift * (bad - good) > 0:
+                good = middle
+            else:
+                return self._solve(before, middle, sign)
+        return path
+
+    def _solve(self, a: float, b: float, sign: int) -> Path | None:
+        try:
+            radius = brentq(self.shift, a, b, args=((sign, -sign),), rtol=1e-6, disp=False)
+        except ValueError:  # some radius between does not return
+            return None
+        return self.turn(radius, sign) or self.turn(radius, -sign)
+
+
+class _Damped(System):
+    """The system less a pull on one oscillating mode of an equilibrium; the pull is the parameter."""
+
+    def __init__(self, system: System, value: float, centre: Array, projection: Array) -> None:
+        vars(self).update(vars(system), value=value, centre=centre, projection=projection)
+
+    value: float
+    centre: Array
+    projection: Array
+
+    def linearise(self, z: Array, value: float) -> tuple[Array, Array, Array]:
+        rates, jacobian, _ = super().linearise(z, self.value)
+        pull = (z - self.centre) @ self.projection.T
+        return rates - value * pull, jacobian - value * self.projection, -pull
+
+
+def _close_returns(path: Path) -> Iterator[Path]:
+    """The stretches, longer and longer, after which a run comes ever closer to its last point."""
+    z = (path.z - path.z[-1]) / (np.ptp(path.z[len(path.z) // 2 :], axis=0) + 1e-9)
+    height = z @ (z[-1] - z[-2])
+    closest, count = 0.3, 0
+    for i in np.flatnonzero((height[:-3] < 0) & (height[1:-2] >= 0))[::-1]:
+        share = height[i] / (height[i] - height[i + 1])
+        if (gap := np.linalg.norm(z[i] + share * (z[i + 1] - z[i]))) < closest:
+            t, points = path.t[i:].copy(), path.z[i:].copy()
+            t[0], points[0] = (x[0] + share * (x[1] - x[0]) for x in (t, points))
+            yield Path(t, points, True)
+            closest, count = 0.5 * float(gap), count + 1
+            if count == RETURNS:
+                return
+
+
+def _once_round(orbit: Orbit) -> Orbit:
+    """An orbit that goes round a shorter one several times, cut to a single turn."""
+    for turns in range(16, 1, -1):
+        if abs(orbit(orbit.mesh + 1 / turns) - orbit(orbit.mesh)).max() < 1e-3 * orbit.amplitude:
+            mesh = np.append(orbit.mesh[orbit.mesh < 0.999 / turns] * turns, 1)
+            return Orbit.through(lambda s: orbit(s / turns), mesh, orbit.tail - [np.log(turns), 0])  # noqa: B023
+    return orbit

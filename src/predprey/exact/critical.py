@@ -1,0 +1,175 @@
+"""Every fold, branch crossing and Hopf point of a rational model in one parameter, by elimination.
+
+One irreducible factor of each numerator defines a curve of equilibria. A fold is where its Jacobian
+is singular, a crossing where a second factor vanishes too, and a Hopf point where the last Hurwitz
+minor vanishes on account of an imaginary pair, not a real one.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+from math import prod
+from typing import Literal
+
+import sympy
+
+from predprey.errors import TooLargeError
+from predprey.exact.algebraic import AlgebraicPoint
+from predprey.exact.elimination import real_solutions
+from predprey.exact.polynomials import Polynomial, Ring, irreducible_factors, times
+from predprey.exact.routh import hurwitz_minors, inertia
+from predprey.model.model import Model
+
+Kind = Literal["transcritical", "fold", "hopf"]
+MAX_STATES = 4
+MAX_CURVES = 64
+MAX_BEZOUT = 700  # the product of a system's degrees, beyond which elimination takes many seconds
+
+
+@dataclass(frozen=True)
+class Critical:
+    """Points in the states and then the parameter, and the kinds of which there may be others.
+
+    `continua` are the parameter values at which a whole equation vanishes.
+    """
+
+    points: tuple[tuple[Kind, AlgebraicPoint], ...]
+    unsettled: frozenset[str]
+    continua: tuple[float, ...] = ()
+
+
+def critical_points(
+    model: Model, name: str, low: sympy.Rational, high: sympy.Rational, *, hopf: bool = True
+) -> Critical:
+    """The critical non-negative equilibria of a model without delays, for low <= name <= high."""
+    try:
+        if len(model.states) <= MAX_STATES:
+            return _Family(model, name, low, high).solve(hopf)
+    except (TooLargeError, ValueError):  # the second: a formula is not rational
+        pass
+    return Critical((), frozenset({"transcritical", "fold", "hopf"}))
+
+
+class _Family:
+    def __init__(self, model: Model, name: str, low: sympy.Rational, high: sympy.Rational) -> None:
+        self.states, self.n = model.states, len(model.states)
+        self.parameter, self.low, self.high = model.parameter(name), low, high
+        self.ring = Ring([*self.states, self.parameter])
+        self.rates = model.rates([name])
+        self.tops, self.bottoms = zip(*map(self.ring.fraction, self.rates), strict=True)
+        factors = [irreducible_factors(top) for top in self.tops]
+        self.factors = [[f for f in row if any(f.degrees()[:-1])] for row in factors]
+        self.constant = [f for row in factors for f in row if not any(f.degrees()[:-1])]
+        if prod(map(len, self.factors)) > MAX_CURVES or any(top == 0 for top in self.tops):
+            raise TooLargeError("there are too many curves of equilibria")
+        self.unsettled: set[str] = set()
+
+    def solve(self, hopf: bool) -> Critical:
+        found: dict[tuple[bool, tuple[float, ...]], tuple[Kind, AlgebraicPoint]] = {}
+        curves = list(product(*self.factors))
+        kinds: list[Kind] = ["transcritical", "fold"]
+        if hopf and self.n > 1:
+            kinds.append("hopf")
+        for kind, curve in product(kinds, curves):
+            try:
+                for point in self._points(kind, curve):
+                    # The turn of a pitchfork is its crossing, which was found first.
+                    found.setdefault((kind == "hopf", tuple(point.floats.values())), (kind, point))
+            except TooLargeError:
+                self.unsettled.add(kind)
+        lines = [
+            point.value(self.parameter)
+            for f in self.constant
+            for point in real_solutions([self.ring.expression(f)], [self.parameter]).points
+            if self._in_range(point)
+        ]
+        points = [item for key, item in found.items() if key[1][-1] not in lines]
+        return Critical(tuple(points), frozenset(self.unsettled), tuple(sorted(set(lines))))
+
+    def _points(self, kind: Kind, curve: Sequence[Polynomial]) -> Iterator[AlgebraicPoint]:
+        slopes = [[h.derivative(j) for j in range(self.n + 1)] for h in curve]
+        if kind == "hopf":
+            zeros = self._zeros(kind, curve, self._hurwitz(curve, slopes))
+            yield from filter(self._oscillates, zeros)
+        elif kind == "transcritical":
+            for h, row in zip(curve, self.factors, strict=True):
+                for other in row[row.index(h) + 1 :]:
+                    yield from self._zeros(kind, curve, other)
+        else:
+            # Signed minors, which make up the curve's tangent. All vanish where it crosses itself.
+            tangent = [
+                _determinant([row[:j] + row[j + 1 :] for row in slopes]) * (-1) ** j
+                for j in range(self.n + 1)
+            ]
+            bend = sum(times(t, tangent[-1].derivative(j)) for j, t in enumerate(tangent))
+            for point in self._zeros(kind, curve, tangent[-1]):
+                if point.enclose(bend).is_zero():  # a crossing or an inflection: left to numerics
+                    self.unsettled |= {"fold", "transcritical"}
+                else:
+                    yield point
+
+    def _zeros(
+        self, kind: Kind, curve: Sequence[Polynomial], test: Polynomial
+    ) -> list[AlgebraicPoint]:
+        for h in curve:
+            test %= h
+        degrees = [int(f.total_degree()) for f in irreducible_factors(test)] if test != 0 else []
+        if max(degrees, default=0) * prod(int(h.total_degree()) for h in curve) > MAX_BEZOUT:
+            raise TooLargeError("the degrees are too high")
+        solutions = real_solutions(
+            [self.ring.expression(p) for p in (*curve, test)],
+            [*self.states, self.parameter],
+            nonnegative=self.states,
+            nonzero=[self.ring.expression(p) for p in self.bottoms],
+        )
+        if solutions.curves:
+            self.unsettled.add(kind)
+        return list(filter(self._in_range, solutions.points))
+
+    def _in_range(self, point: AlgebraicPoint) -> bool:
+        return point.sign(self.parameter - self.low) >= 0 >= point.sign(self.parameter - self.high)
+
+    def _hurwitz(self, curve: Sequence[Polynomial], slopes: list[list[Polynomial]]) -> Polynomial:
+        """A multiple of the product of all sums of two eigenvalues, along a curve."""
+        # A state that is zero along the curve has a real eigenvalue of its own: leave it out.
+        kept = [i for i, x in enumerate(self.states) if curve[i] != self.ring.variables[x]]
+        if len(kept) < 2:
+            return self.ring.one
+        common = self.ring.one
+        for i in kept:
+            common *= self.bottoms[i] / common.gcd(self.bottoms[i])
+        weights = {i: times(self.tops[i] / curve[i], common / self.bottoms[i]) for i in kept}
+        matrix = {(i, j): times(weights[i], slopes[i][j]) for i in kept for j in kept}
+        names = sympy.symbols(f"a:{len(kept) + 1}", cls=sympy.Dummy)
+        coefficients = [
+            sum(
+                _determinant([[-matrix[i, j] for j in rows] for i in rows])
+                for rows in combinations(kept, size)
+            )
+            for size in range(1, len(kept) + 1)
+        ]
+        minor = Ring(names).fraction(hurwitz_minors(names)[-2])[0]
+        if len(kept) > 2 and sum(map(len, coefficients)) > 400:
+            raise TooLargeError("the Hurwitz minor is too long")
+        return minor.compose(self.ring.one, *coefficients)
+
+    def _oscillates(self, point: AlgebraicPoint) -> bool:
+        """Whether a pair is on the imaginary axis, away from zero."""
+        jacobian = self.rates.jacobian(self.states)
+        if inertia(jacobian, point)[1] < 2:
+            return False
+        slopes = [[top.derivative(j) for j in range(self.n)] for top in self.tops]
+        if point.enclose(_determinant(slopes)).is_zero():
+            self.unsettled.add("hopf")
+            return False
+        return True
+
+
+def _determinant(rows: Sequence[list[Polynomial]]) -> Polynomial:
+    first, *rest = rows
+    if not rest:
+        return first[0]
+    return sum(
+        times(entry, _determinant([row[:j] + row[j + 1 :] for row in rest])) * (-1) ** j
+        for j, entry in enumerate(first)
+    )

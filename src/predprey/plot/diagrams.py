@@ -1,0 +1,95 @@
+"""One-parameter bifurcation diagrams, and limit cycles in the plane."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.axes import Axes
+
+from predprey.errors import InputError, suggest
+from predprey.plot import style
+
+if TYPE_CHECKING:
+    from predprey.dynamics.cycles import Cycle
+    from predprey.dynamics.diagram import Diagram
+
+_LINES: dict[str, Any] = {"stable": "-", "unstable": "--", "marginal": ":"}
+_CYCLE = style.ACCENTS[1]
+_MARKS = {
+    "hopf": ("o", "H", "Hopf"),
+    "fold": ("s", "F", "fold"),
+    "transcritical": ("D", "T", "transcritical"),
+    "heteroclinic": ("^", "Het", "heteroclinic"),
+    "homoclinic": ("v", "Hom", "homoclinic"),
+    "cycle-fold": ("P", "CF", "fold of cycles"),
+    "period-doubling": ("X", "PD", "period doubling"),
+}
+
+
+def bifurcation_diagram(
+    diagram: "Diagram", state: str | None = None, ax: Axes | None = None, *, log: bool = False
+) -> Axes:
+    """One state, by default the first, against the parameter: solid if stable, dashed if not.
+
+    Cycles are drawn as their least and greatest values. A bifurcation of cycles or a connection
+    concerns a whole orbit, so it also gets a vertical line.
+    """
+    state = _known(diagram.states[0] if state is None else state, diagram.states)
+    ax, colour = style.axes(ax), style.colour(diagram.states.index(state))
+    ax.set(xlabel=style.label(diagram.parameter), ylabel=style.label(state), xlim=diagram.range)
+    if log:
+        ax.set_yscale("log", nonpositive="mask")
+    # Curves that coincide in this state would fill each other's dashes, so each clears its path.
+    for branch in sorted(diagram.equilibria, key=lambda branch: branch.stability == "stable"):
+        line, text = _LINES[branch.stability], f"{branch.stability} equilibrium"
+        ax.plot(branch.values, branch.max[state], color="white", lw=1.6)
+        ax.plot(branch.values, branch.max[state], line, color=colour, label=text)
+    for branch in diagram.cycles:
+        low, high, line = branch.min[state], branch.max[state], _LINES[branch.stability]
+        text = f"{branch.stability} cycle (min, max)"
+        ax.plot(branch.values, high, line, color=_CYCLE, lw=1.1, label=text)
+        ax.plot(branch.values, low, line, color=_CYCLE, lw=1.1)
+        if branch.stability == "stable":
+            ax.fill_between(branch.values, low, high, color=_CYCLE, alpha=0.1, lw=0)
+    _mark_points(diagram, state, ax)
+    return ax
+
+
+def _mark_points(diagram: "Diagram", state: str, ax: Axes) -> None:
+    first, crowded = state == diagram.states[0], -float("inf")
+    for point in diagram:
+        marker, short, text = _MARKS[point.kind]
+        where = point.value, point.state[state]
+        if point.period and not first:  # its state is where the first one peaks
+            ends = (b.max[state][b.values == point.value] for b in diagram.cycles)
+            where = point.value, max((y for end in ends for y in end), default=where[1])
+        if point.period or point.target:
+            ax.axvline(point.value, color="#BBBBBB", lw=0.7, zorder=0.5)
+        if ax.get_yscale() == "log" and where[1] <= 0:
+            continue
+        look: Any = {"ms": 5, "color": style.INK, "zorder": 6, "clip_on": False}
+        ax.plot(*where, marker, label=f"{short}: {text}", **look)
+        if point.value > crowded:
+            ax.annotate(short, where, (3, 5), textcoords="offset points", fontsize=8)
+            crowded = point.value + 0.03 * (diagram.range[1] - diagram.range[0])
+
+
+def limit_cycles(
+    cycles: "Iterable[Cycle]", ax: Axes | None = None, *, states: tuple[str, str] | None = None
+) -> Axes:
+    """Cycles in the plane of two states, by default the first two: solid if stable, else dashed.
+
+    Pass the Axes of a phase portrait to draw on top of it.
+    """
+    ax = style.axes(ax)
+    for cycle in cycles:
+        x, y = (_known(name, cycle.min) for name in states or list(cycle.min)[:2])
+        line, text = _LINES[cycle.stability], f"{cycle.stability} cycle"
+        ax.plot(cycle.orbit[x], cycle.orbit[y], line, color=_CYCLE, lw=1.8, label=text, zorder=4)
+        ax.set(xlabel=ax.get_xlabel() or style.label(x), ylabel=ax.get_ylabel() or style.label(y))
+    return ax
+
+
+def _known(state: str, states: Iterable[str]) -> str:
+    if state not in states:
+        raise InputError(f'"{state}" is not a state. {suggest(state, states)}')
+    return state
