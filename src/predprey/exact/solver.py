@@ -13,9 +13,9 @@ from predprey.errors import ComputationError, TooLargeError
 from predprey.exact.clauses import Atom, Clause, Group, atoms
 from predprey.exact.polynomials import Polynomial
 
-EFFORT = 2_000_000
+EFFORT = 300_000
 MAX_SIZE = 6000  # terms x degree x variables, summed over the polynomials
-FUSE_MS = 120_000
+FUSE_MS = 10_000
 
 
 class Solver:
