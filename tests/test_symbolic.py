@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pytest
 import sympy
@@ -24,13 +22,15 @@ def test_closed_forms_and_existence_conditions():
 def points(model):
     """The symbolic equilibria that exist at the model's values."""
     for e in pp.symbolic_equilibria(model):
-        implicit = [p for p in e.polynomials if e.state[p.variable] == p.variable]
-        roots = [
-            [(p.variable, z) for z in sympy.Poly(p.expr.subs(model.values)).real_roots()]
-            for p in implicit
-        ]
-        for choice in itertools.product(*roots):
-            at = {x: z.evalf(40) for x, z in choice} | dict(model.values)
+        choices = [dict(model.values)]
+        for p in (p for p in e.polynomials if e.state[p.variable] == p.variable):
+            choices = [
+                at | {p.variable: z}
+                for at in choices
+                for z in sympy.Poly(p.expr.subs(at)).nroots(30, maxsteps=200)
+                if z.is_real
+            ]
+        for at in choices:
             state = {x: value.xreplace(at).evalf(30) for x, value in e.state.items()}
             real = all(value.is_real for value in state.values())
             if real and all(c.xreplace(at | state) for c in e.conditions):

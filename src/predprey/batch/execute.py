@@ -19,7 +19,6 @@ import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
-from jupyter_core.utils import run_sync
 from nbclient.exceptions import DeadKernelError
 from papermill.exceptions import PapermillExecutionError
 from papermill.translators import PythonTranslator
@@ -86,11 +85,15 @@ def _run(job: Job, kernels: list[AsyncKernelManager], stop: threading.Event) -> 
     source = nbformat.read(job.notebook, as_version=4)
     source.cells = [cell for cell in source.cells if _INJECTED not in cell.metadata.get("tags", ())]
     with tempfile.TemporaryDirectory() as sockets:
-        kernel = AsyncKernelManager(kernel_spec_manager=_ThisPython())
-        kernel.connection_file = str(Path(sockets) / "kernel.json")
-        if os.name == "posix":  # no ports, so parallel kernels cannot race for one
-            kernel.transport, kernel.ip = "ipc", str(Path(sockets) / "k")
-        kernels.append(kernel)
+
+        class Kernel(AsyncKernelManager):
+            def __init__(self, **options: Any) -> None:
+                super().__init__(kernel_spec_manager=_ThisPython(), **options)
+                self.connection_file = str(Path(sockets) / "kernel.json")
+                if os.name == "posix":  # no ports, so parallel kernels cannot race for one
+                    self.transport, self.ip = "ipc", str(Path(sockets) / "k")
+                kernels.append(self)
+
         try:
             executed = papermill.execute_notebook(
                 source,
@@ -99,16 +102,14 @@ def _run(job: Job, kernels: list[AsyncKernelManager], stop: threading.Event) -> 
                 kernel_name=_KERNEL["name"],
                 progress_bar={"desc": name, "leave": False} if sys.stderr.isatty() else False,
                 start_timeout=300,
-                km=kernel,
+                kernel_manager_class=Kernel,
+                shutdown_kernel="immediate",
                 resources={"metadata": {"path": str(job.cwd)}},
             )
         except PapermillExecutionError as error:
             raise _failure(name, error) from None
         except (DeadKernelError, RuntimeError) as error:
             raise ComputationError(f"{name}: the kernel stopped ({error})") from None
-        finally:
-            if kernel.has_kernel:
-                run_sync(kernel.shutdown_kernel)(now=True)
     _say(f"{name}: done in {time.monotonic() - began:.0f} s")
     return _stable(executed, job.parameters)
 
@@ -123,7 +124,8 @@ def _failure(name: str, error: PapermillExecutionError) -> Exception:
     kind = InputError if error.ename == InputError.__name__ else ComputationError
     cell = "\n".join(f"    {line}" for line in error.source.splitlines()[:12])
     cause = re.sub(r"\x1b\[[\d;]*m", "", f"{error.ename}: {error.evalue}")
-    return kind(f"{name} failed in cell {error.cell_index + 1}:\n{cell}\n{cause}")
+    # papermill counts from 0, but also counts the cell that it injects near the top.
+    return kind(f"{name} failed in cell {error.cell_index}:\n{cell}\n{cause}")
 
 
 def _stable(notebook: Any, parameters: Mapping[str, Any]) -> str:

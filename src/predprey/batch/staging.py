@@ -36,19 +36,20 @@ class Written:
 def staging(out: Path) -> Iterator[Path]:
     """A scratch folder whose files replace those under `out` if the block ends without error."""
     _check_writable(out)
-    with tempfile.TemporaryDirectory(prefix="predprey-") as scratch:
-        yield Path(scratch)
-        files = sorted(p.relative_to(scratch) for p in Path(scratch).rglob("*") if p.is_file())
+    with tempfile.TemporaryDirectory(prefix="predprey-") as folder_name:
+        yield (scratch := Path(folder_name))
+        files = sorted(p.relative_to(scratch) for p in scratch.rglob("*") if p.is_file())
         for folder in {file.parent for file in files}:
             _check_writable(out / folder)
         for file in files:
             if (out / file).is_dir():
                 raise InputError(f"cannot write {out / file}: it is a folder")
-        replaced = {f for file in files if file.suffix == ".json" for f in figures(out, out / file)}
+        results = [file for file in files if file.suffix == ".json"]
+        old, new = ({f for r in results for f in figures(out, root / r)} for root in (out, scratch))
         with _uninterrupted():
             for file in files:
                 output.write(out / file, (scratch / file).read_bytes())
-            for figure in replaced.difference(files):  # made by the run before, and no longer
+            for figure in old - new:
                 for kind in (".png", ".pdf"):
                     (out / figure).with_suffix(kind).unlink(missing_ok=True)
 

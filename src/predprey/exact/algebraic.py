@@ -9,7 +9,7 @@ from typing import Any
 import flint
 import sympy
 
-from predprey.exact.polynomials import Polynomial, Ring, rational
+from predprey.exact.polynomials import Fraction, Polynomial, Ring, rational
 
 
 def real_roots(polynomial: Any) -> list[Any]:
@@ -55,13 +55,17 @@ class AlgebraicPoint:
         """A rational function of the symbols, to the precision of a float."""
         return float(self.ball(expr))
 
-    def ball(self, expr: sympy.Expr) -> Any:
+    def ball(self, expr: sympy.Expr | Fraction) -> Any:
         """An enclosure of a rational function, good to 60 bits, and exactly 0 if it is zero."""
-        top, bottom = map(self.enclose, self.ring.fraction(expr))
+        top, bottom = map(self.enclose, self.fraction(expr))
         if bottom.is_zero():
             raise ZeroDivisionError(f"{expr} has a pole at this point")
         with flint.ctx.workprec(128):
             return top / bottom
+
+    def fraction(self, expr: sympy.Expr | Fraction) -> Fraction:
+        """A formula as a fraction of `ring`, unless it is one already."""
+        return expr if isinstance(expr, tuple) else self.ring.fraction(expr)
 
     def enclose(self, polynomial: Polynomial) -> Any:
         """Like `ball`, for a polynomial of `ring`."""

@@ -10,7 +10,7 @@ from predprey.errors import InputError, TooLargeError
 from predprey.exact.algebraic import AlgebraicPoint, real_roots
 from predprey.exact.elimination import real_solutions
 from predprey.exact.equilibrium import Equilibria, Equilibrium, classify
-from predprey.exact.polynomials import Ring
+from predprey.exact.polynomials import Fraction, Ring
 from predprey.exact.routh import inertia
 from predprey.model.model import Model
 
@@ -39,7 +39,9 @@ def certified_equilibria(model: Model) -> Equilibria:
         f"The equations are undefined at {display.text(pole.floats)}, so it is not listed."
         for pole in solutions.poles
     ]
-    jacobian = rates.jacobian(states)
+    # Where a numerator vanishes, the quotient rule keeps only its first term.
+    fractions = map(Ring(states).fraction, rates)
+    jacobian = [[(p.derivative(j), q) for j in range(len(states))] for p, q in fractions]
     found = tuple(_linearise(jacobian, point) for point in points)
     return Equilibria(found, not continua, tuple(notes), tuple(continua))
 
@@ -61,24 +63,22 @@ def _isolated_points(
     return pinned.points
 
 
-def _linearise(jacobian: sympy.MatrixBase, point: AlgebraicPoint) -> Equilibrium:
+def _linearise(jacobian: list[list[Fraction]], point: AlgebraicPoint) -> Equilibrium:
     right, on_axis = inertia(jacobian, point)
     return classify(point.floats, _eigenvalues(jacobian, point), right, on_axis, point)
 
 
-def _eigenvalues(jacobian: sympy.MatrixBase, point: AlgebraicPoint) -> list[complex]:
+def _eigenvalues(jacobian: list[list[Fraction]], point: AlgebraicPoint) -> list[complex]:
     """Floats split a k-fold eigenvalue by eps^(1/k), so a node looks like a focus: use Arb."""
-    bits = 128 * jacobian.rows
+    bits = 128 * len(jacobian)
     with flint.ctx.workprec(bits + point.minimal.numer().height_bits() * point.minimal.degree()):
         root = real_roots(point.minimal)[point.index]
 
-        def entry(expr: sympy.Expr) -> flint.arb:
-            top, bottom = (
-                flint.arb_poly(point.residue(p))(root) for p in point.ring.fraction(expr)
-            )
+        def entry(fraction: Fraction) -> flint.arb:
+            top, bottom = (flint.arb_poly(point.residue(p))(root) for p in fraction)
             return (top / bottom).mid()
 
-        matrix = flint.acb_mat([[entry(expr) for expr in row] for row in jacobian.tolist()])
+        matrix = flint.acb_mat([[entry(fraction) for fraction in row] for row in jacobian])
         values = [complex(z) for z in matrix.eig(algorithm="approx")]
     noise = 1e-30 * max(abs(complex(entry)) for entry in matrix.entries())
     return [complex(z.real * (abs(z.real) > noise), z.imag * (abs(z.imag) > noise)) for z in values]

@@ -12,6 +12,7 @@ from predprey import display
 from predprey.errors import TooLargeError
 
 Polynomial = Any  # flint.fmpq_mpoly
+Fraction = tuple[Polynomial, Polynomial]
 MAX_TERMS = 20_000
 MAX_DEGREE = 300
 
@@ -31,7 +32,7 @@ class Ring:
         found = set().union(*map(_generators, exprs)) - set(first)
         return cls([*first, *sorted(found, key=sympy.default_sort_key)])
 
-    def fraction(self, expr: sympy.Expr) -> tuple[Polynomial, Polynomial]:
+    def fraction(self, expr: sympy.Expr) -> Fraction:
         """Numerator and denominator in lowest terms."""
         if expr in self.variables:
             return self.variables[expr], self.one

@@ -9,7 +9,14 @@ import flint
 import sympy
 
 from predprey.exact.algebraic import AlgebraicPoint
-from predprey.exact.polynomials import Ring, Univariate, coefficients, factor, leading_minors
+from predprey.exact.polynomials import (
+    Fraction,
+    Ring,
+    Univariate,
+    coefficients,
+    factor,
+    leading_minors,
+)
 from predprey.model.model import Model
 
 EIGENVALUE = sympy.Dummy("lambda")  # a Dummy, because lambda may also be a parameter
@@ -66,19 +73,23 @@ def _right_of_axis(minor_signs: Sequence[int]) -> int:
     return sum(a != b for a, b in pairwise(column))
 
 
-def inertia(jacobian: sympy.MatrixBase, point: AlgebraicPoint) -> tuple[int, int]:
+def inertia(
+    matrix: sympy.MatrixBase | list[list[Fraction]], point: AlgebraicPoint
+) -> tuple[int, int]:
     """How many eigenvalues lie right of the imaginary axis, and how many on it. Exact."""
+    rows = matrix if isinstance(matrix, list) else matrix.tolist()
+    jacobian = [[point.fraction(entry) for entry in row] for row in rows]
     with flint.ctx.workprec(128):
-        balls = flint.arb_mat([[point.ball(entry) for entry in row] for row in jacobian.tolist()])
+        balls = flint.arb_mat([[point.ball(entry) for entry in row] for row in jacobian])
         hurwitz = _hurwitz(balls.charpoly().coeffs()[::-1])
-        sizes = range(1, jacobian.rows + 1)
+        sizes = range(1, len(jacobian) + 1)
         minors = [flint.arb_mat([row[:k] for row in hurwitz[:k]]).det() for k in sizes]
     if all(minor > 0 or minor < 0 for minor in minors):
         return _right_of_axis([1 if minor > 0 else -1 for minor in minors]), 0
     return _singular_inertia(jacobian, point)
 
 
-def _singular_inertia(jacobian: sympy.MatrixBase, point: AlgebraicPoint) -> tuple[int, int]:
+def _singular_inertia(jacobian: list[list[Fraction]], point: AlgebraicPoint) -> tuple[int, int]:
     """Count the eigenvalues right of Re = e, and of Re = -e, for every small enough e > 0.
 
     The shifted minors are non-zero polynomials in e, so their lowest terms give their signs.
@@ -89,12 +100,12 @@ def _singular_inertia(jacobian: sympy.MatrixBase, point: AlgebraicPoint) -> tupl
     def lift(p: Any) -> Any:
         return sum((c * z**k for k, c in enumerate(p.coeffs())), z * 0)
 
-    def entry(expr: sympy.Expr) -> Any:
-        top, bottom = map(point.residue, point.ring.fraction(expr))
+    def entry(fraction: Fraction) -> Any:
+        top, bottom = map(point.residue, fraction)
         return lift(top * bottom.xgcd(point.minimal)[1] % point.minimal)
 
-    n, minimal = jacobian.rows, lift(point.minimal)
-    shifted = [[(s + e) * int(i == j) - entry(jacobian[i, j]) for j in range(n)] for i in range(n)]
+    n, minimal = len(jacobian), lift(point.minimal)
+    shifted = [[(s + e) * int(i == j) - entry(jacobian[i][j]) for j in range(n)] for i in range(n)]
     polynomial = leading_minors(shifted)[-1] % minimal
     root = AlgebraicPoint((sympy.Dummy(),), point.minimal, point.index, (flint.fmpq_poly([0, 1]),))
     above, below = [], []

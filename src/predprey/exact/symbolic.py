@@ -35,7 +35,8 @@ class SymbolicEquilibrium:
 
     `steps` gives the states in the order in which they are found, and may use earlier ones; so may
     the conditions. A state that stands for itself has no closed form: it is a root of the
-    `polynomials`, or free if there are none. A square root keeps its quadratic in `polynomials`.
+    `polynomials`, each of which may use the roots before it, or else free. A square root keeps its
+    quadratic in `polynomials`.
     """
 
     state: Mapping[sympy.Symbol, sympy.Expr]
@@ -192,7 +193,7 @@ def _closed_forms(
             value, step, key=lambda form: sympy.count_ops(form) + 8 * (form is step)
         )
     polynomials = []
-    for p in rest:
+    for p in sorted(rest, key=_main, reverse=True):
         x = _main(p)
         terms = [ring.factored(c) for c in reversed(coefficients(p, x))]
         polynomials.append(Univariate(states[x], tuple(terms)))

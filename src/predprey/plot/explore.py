@@ -71,7 +71,7 @@ def snapshot(
     """The picture and the equilibria at some parameter values; a failure is told in the words."""
     planar = len(model.states) > 1
     figure, axes = style.panels(1 + planar, height=3.3)
-    figure.set_layout_engine("none")  # automatic layout would double the time of a redraw
+    figure.set_layout_engine(None)  # automatic layout would double the time of a redraw
     figure.subplots_adjust(left=0.09, right=0.98, top=0.92, bottom=0.3, wspace=0.28)
     words, runs, png = list[str](), [], io.BytesIO()
     try:
