@@ -154,7 +154,8 @@ def _argument_map(problem: Problem, mesh: Array, times: Array) -> Any:
 
 def _matrix(matrix: Any) -> casadi.DM:
     m = sparse.csc_array(matrix).sorted_indices()
-    return casadi.DM(casadi.Sparsity(*m.shape, m.indptr.tolist(), m.indices.tolist()), m.data)
+    rows, columns = m.shape
+    return casadi.DM(casadi.Sparsity(rows, columns, m.indptr.tolist(), m.indices.tolist()), m.data)
 
 
 def _blocks(function: casadi.Function, z: casadi.MX, *more: Any) -> casadi.MX:
@@ -190,7 +191,7 @@ def _programme(guess: Path, scale: Array, gains: Array, weight: float, barrier: 
     hessian = every.T @ _blocks(running.hessian, *here, mix) @ every
     hessian += last.T @ terminal.hessian(*end, sigma * weight) @ last
     push = min(barrier, 1e-2)
-    options = _OPTIONS | {
+    options: dict[str, Any] = _OPTIONS | {
         "jac_g": casadi.Function("jac_g", [w, none], [g, jacobian]),
         "hess_lag": casadi.Function("hess_lag", [w, none, sigma, lam], [casadi.triu(hessian)]),
         "ipopt": _IPOPT | {"mu_init": barrier, "bound_push": push, "bound_frac": push},

@@ -15,13 +15,20 @@ from predprey.errors import ComputationError
 INTERVALS = 40
 _MOST_INTERVALS = 6000
 _ROUNDS = 14
+_PATIENCE = 4  # refinements at the full tolerance, however costly
 
 
 class Optimum(NamedTuple):
-    """A converged transcription and the independent simulation of its control."""
+    """A transcription, the simulation that confirms it, and its estimated relative error."""
 
     path: Path
-    run: Run
+    run: Run | None
+    error: float
+
+    @property
+    def objective(self) -> float:
+        """The simulated objective, or the transcription's own if it was given up as worse."""
+        return (self.run or self.path).objective
 
 
 def guesses(problem: Problem, count: int) -> list[Path]:
@@ -54,28 +61,43 @@ def _path(problem: Problem, mesh: Array, u: Array, run: Run | None) -> Path:
     return Path(problem, mesh, v, resampled(mesh, np.linspace(0, mesh[-1], len(u)), u))
 
 
-def converge(path: Path, tolerance: float) -> Optimum:
-    """Refine an optimum's mesh until its error estimates and a re-simulation accept it."""
-    allowed = 10 * tolerance
-    for _ in range(_ROUNDS):
-        drift, gain = _drift(path), _gain(path)
-        if drift.sum() <= allowed and gain.sum() <= tolerance:
-            if run := _confirmed(path, tolerance):
-                return Optimum(path, run)
-            allowed = drift.sum() / 100
-            if allowed < 1e-15:
+def converge(path: Path, tolerance: float, rival: float) -> Optimum:
+    """Refine an optimum's mesh until its error estimates and a re-simulation accept it.
+
+    Refinement stops early, with no run, once the path cannot hope to beat the cost `rival`.
+    """
+    slack, work = 10.0, 0  # the drift is an overestimate, until a simulation shows otherwise
+    for done in range(_ROUNDS):
+        drift, gain, work = _drift(path), _gain(path), work + len(path.mesh)
+        error, wanted = drift.sum() + gain.sum(), _goal(tolerance, done, work)
+        if path.problem.sign * path.objective - max(3 - done, 0) * error * path.size > rival:
+            return Optimum(path, None, error)
+        if drift.sum() <= slack * wanted and gain.sum() <= wanted:
+            if run := _confirmed(path, wanted):
+                mismatch = abs(run.objective - path.objective) / path.size
+                return Optimum(path, run, max(gain.sum(), mismatch))
+            slack = drift.sum() / wanted / 30
+            if drift.sum() < 1e-11 and done >= 2:
                 raise ComputationError(
                     "a simulation of the optimal control does not follow the optimal path, which "
                     "is probably unstable: shorten the horizon"
                 )
-        pieces = np.maximum(_pieces(drift, allowed, 5), _pieces(gain, tolerance, 2))
+        wanted = _goal(tolerance, done + 1, work + len(path.mesh))
+        pieces = np.maximum(_pieces(drift, slack * wanted, 5), _pieces(gain, wanted, 2))
         if pieces.sum() > _MOST_INTERVALS:
             break
-        path = optimise(path.on(split(path.mesh, pieces)), 1e-6, tolerance)
+        path = optimise(path.on(split(path.mesh, pieces)), 1e-6, max(tolerance, wanted / 10))
     raise ComputationError(
         f"the mesh did not converge within {_ROUNDS} refinements and {_MOST_INTERVALS} intervals; "
         "the control may chatter, so shorten the horizon or loosen the tolerance"
     )
+
+
+def _goal(tolerance: float, done: int, work: int) -> float:
+    """The tolerance, loosened for a control that keeps gaining switches on ever finer meshes."""
+    if done < _PATIENCE or (work < 1000 and done < 2 * _PATIENCE):
+        return tolerance
+    return max(tolerance, min(tolerance * (100 if done == _PATIENCE else 1000), 1e-3))
 
 
 def _pieces(errors: Array, allowed: float, order: int) -> Array:
@@ -137,7 +159,7 @@ def _confirmed(path: Path, tolerance: float) -> Run | None:
         v = run.coordinates(path.mesh)
         if (
             abs(run.objective - path.objective) <= tolerance * path.size
-            and (np.abs(v - path.v[::3]) <= tolerance**0.5 * 10 * path.scales[0]).all()
+            and (np.abs(v - path.v[::3]) <= min(100 * tolerance, 0.01) * path.scales[0]).all()
             and (v[:, path.problem.floored] >= -1e-12 * path.scales[0][path.problem.floored]).all()
         ):
             return run

@@ -15,7 +15,7 @@ from predprey.model.model import Model, delayed_terms
 
 @dataclass(frozen=True)
 class Pontryagin(display.Tabular):
-    """The conditions for H = running + adjoints . rates, which the control optimises as `goal` says.
+    """The conditions for H = running + adjoints . rates, which the control must optimise.
 
     `adjoints`, `equations` (each adjoint's rate) and `transversality` (its final value) are keyed
     by state. `gradient` (dH/du, the switching function of a control in `linear`), `stationary`

@@ -110,7 +110,8 @@ class Problem:
         for step in everything.atoms(sympy.core.relational.Relational):
             gap = step.lhs - step.rhs
             if gap.free_symbols == {TIME} and gap.diff(TIME).is_number:
-                times.append(float(-gap.subs(TIME, 0) / gap.diff(TIME)))
+                when = float(-gap.subs(TIME, 0) / gap.diff(TIME))
+                times += [when + side * 1e-7 * self.horizon for side in (-1, 0, 1)]  # u may jump
         return np.array([t for t in times if 0 < t < self.horizon])
 
     def mesh(self, intervals: int) -> Array:

@@ -75,8 +75,8 @@ def _warm(problem: Problem, guess: OptimalControl) -> Path:
     times = guess.t * problem.horizon / guess.t[-1]
     v = problem.encode(np.transpose([guess[x] for x in states]))
     u = np.reshape([guess[u] for u in controls], (-1, len(times))).T
-    turns = (np.diff(np.sign(np.diff(v, axis=0)), axis=0) != 0).sum(axis=0).max()
-    mesh = problem.mesh(min(max(direct.INTERVALS, 4 * turns), 400))
+    swings = np.abs(np.diff(v, axis=0)).sum(axis=0) / np.ptp(v, axis=0).clip(1e-300)
+    mesh = problem.mesh(min(max(direct.INTERVALS, 8 * round(swings.max())), 400))
     u = resampled(mesh, times, u).clip(problem.low, problem.high)
     return Path(problem, mesh, resampled(points(mesh), times, v), u)
 
@@ -102,22 +102,26 @@ def _direct(guesses: list[Path], tolerance: float, check: bool) -> _Found:
         again = Path(problem, swept.mesh, swept.coordinates(points(swept.mesh)), swept.u)
         outcomes += _search([again], tolerance, barrier=1e-6)
         best = _best(problem, outcomes)
-    if not best:
+    if not best or not best.run:
         raise ComputationError(
             f"the direct method failed from every start: {outcomes[0]}. Check that the objective "
             "is bounded, and list under nonnegative any state that a control can exhaust"
         )
-    starts = [o.run.objective if isinstance(o, direct.Optimum) else None for o in outcomes]
+    starts = [o.objective if isinstance(o, direct.Optimum) else None for o in outcomes]
     if any(v is not None and abs(_excess(best, v, tolerance)) > 1 for v in starts):
-        reached = ", ".join(dict.fromkeys(f"{v:.5g}" for v in starts if v is not None))
-        notes.append(f"The starts reach different local optima ({reached}); a better may exist.")
+        notes.append("The starts reach different local optima, so a better one may exist.")
+    if best.error > tolerance:
+        notes.append(
+            "Finer meshes keep improving the control, which may chatter: the objective has "
+            f"settled only to about 1e{np.ceil(np.log10(best.error)) + 1:.0f} of its size."
+        )
     if None in starts:
         notes.append(f"{starts.count(None)} of {len(starts)} starts did not converge.")
     if swept and abs(_excess(best, swept.objective, tolerance)) > 1:
         notes.append(f"The sweep disagrees: its objective is {display.text(swept.objective)}.")
     for u, time in direct.indifferent(best.path).items():
         notes.append(f"After t = {time:.2g}, {u} hardly affects the objective and is undetermined.")
-    objectives = {"direct": best.run.objective} | ({"sweep": swept.objective} if swept else {})
+    objectives = {"direct": best.objective} | ({"sweep": swept.objective} if swept else {})
     return _Found(best.run, objectives, starts, notes)
 
 
@@ -131,33 +135,36 @@ def _check(guess: Path, tolerance: float) -> tuple[Run | None, list[str]]:
 
 
 def _search(guesses: list[Path], tolerance: float, barrier: float = 1e-2) -> list[Any]:
-    """Each start's optimum or error. Starts that meet on the first mesh are refined only once."""
-    seen: dict[float, Any] = {}
-    outcomes: list[Any] = []
+    """Each start's optimum or error, best first. Starts that meet are refined only once."""
+    problem, paths, failures = guesses[0].problem, [], []
     for guess in guesses:
         try:
-            path = optimise(guess, barrier, tolerance)
+            paths.append(optimise(guess, barrier, tolerance))
+        except ComputationError as error:
+            failures.append(error)
+    outcomes: list[Any] = []
+    last = np.inf
+    for path in sorted(paths, key=lambda path: problem.sign * path.objective):
+        if abs(path.objective - last) <= tolerance * path.size:
+            outcomes.append(outcomes[-1])
+            continue
+        last, best = path.objective, _best(problem, outcomes)
+        rival = problem.sign * best.objective if best else np.inf
+        try:
+            outcomes.append(direct.converge(path, tolerance, rival))
         except ComputationError as error:
             outcomes.append(error)
-            continue
-        near = (v for v in seen if abs(v - path.objective) <= tolerance * path.size)
-        if (key := next(near, path.objective)) not in seen:
-            try:
-                seen[key] = direct.converge(path, tolerance)
-            except ComputationError as error:
-                seen[key] = error
-        outcomes.append(seen[key])
-    return outcomes
+    return outcomes + failures
 
 
 def _best(problem: Problem, outcomes: list[Any]) -> direct.Optimum | None:
-    optima = [o for o in outcomes if isinstance(o, direct.Optimum)]
-    return min(optima, key=lambda o: problem.sign * o.run.objective, default=None)
+    optima = [o for o in outcomes if isinstance(o, direct.Optimum) and o.run]
+    return min(optima, key=lambda o: problem.sign * o.objective, default=None)
 
 
 def _excess(best: direct.Optimum, other: float, tolerance: float) -> float:
     """The best objective less another, in units of the least difference that counts."""
-    return (best.run.objective - other) / (_DISTINCT * tolerance * best.path.size)
+    return (best.objective - other) / (_DISTINCT * tolerance * best.path.size)
 
 
 def _result(problem: Problem, method: str, found: _Found, tolerance: float) -> OptimalControl:
@@ -170,7 +177,7 @@ def _result(problem: Problem, method: str, found: _Found, tolerance: float) -> O
     bounds = {u: (float(low), float(high)) for u, (low, high) in control.bounds.items()}
     chosen = dict(zip(control.free, resampled(t, run.mesh, run.u).T, strict=True))
     controls = {u: chosen.get(u, np.zeros(len(t))).clip(*pair) for u, pair in bounds.items()}
-    touched = problem.floored & (x[1:].min(axis=0) <= (tolerance + 1e-4) * np.abs(x).max(axis=0))
+    touched = problem.floored & (x[1:].min(axis=0) <= (tolerance + 2e-4) * np.abs(x).max(axis=0))
     held = tuple(name for name, hit in zip(states, touched, strict=True) if hit and control.free)
     notes = [
         f"The optimum exhausts {name}, and the constraint {name} >= 0 was imposed; "
@@ -190,7 +197,7 @@ def _crossings(t: Array, states: Mapping[str, Array]) -> dict[str, float]:
     """When each state that starts non-negative first falls below zero by more than the error."""
     found = {}
     for name, x in states.items():
-        negative = x < -1e-7 * np.abs(x).max()
+        negative = x < -1e-6 * np.abs(x).max()
         if x[0] >= 0 and negative.any():
             i = np.flatnonzero(x[: negative.argmax()] >= 0)[-1]
             found[name] = float(t[i] + (t[i + 1] - t[i]) * x[i] / (x[i] - x[i + 1]))

@@ -66,7 +66,7 @@ def _runge_kutta(rates: casadi.Function) -> casadi.Function:
 
 
 class _Grid:
-    """One pass on a fixed mesh. The states take half steps, to give the adjoints their midpoints."""
+    """One pass on a fixed mesh. The states take half steps, to give the adjoints midpoints."""
 
     def __init__(self, problem: Problem, mesh: Array) -> None:
         model, count = problem.model, len(mesh) - 1
@@ -79,7 +79,7 @@ class _Grid:
         self.slopes, self.problem, self.mesh = slopes.map(count + 1), problem, mesh
 
     def __call__(self, u: Array) -> tuple[Array, float, Array]:
-        """The control that the law asks for, the objective, and the sizes of states and objective."""
+        """The control that the law asks for, the objective, and the sizes of x and of that."""
         problem, times = self.problem, split(self.mesh, 4)
         inputs = np.c_[times, resampled(times, self.mesh, u)]
         start = np.r_[problem.x0, 0]
