@@ -1,7 +1,7 @@
 """Run a model from its start, on whichever back end suits it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, Literal
 
@@ -10,8 +10,11 @@ import sympy
 
 from predprey import display
 from predprey.dynamics import taylor
+from predprey.dynamics.crossings import first_crossing, watch_times
+from predprey.dynamics.delay.past import read_history
+from predprey.dynamics.delay.run import run
 from predprey.dynamics.field import Array, Field, floats
-from predprey.dynamics.trajectory import Stopped, Trajectory
+from predprey.dynamics.trajectory import LOG_OF_LARGEST, Stopped, Trajectory
 from predprey.errors import InputError
 from predprey.model import limits
 from predprey.model.expression import TIME
@@ -20,7 +23,6 @@ from predprey.model.numbers import exact
 
 Backend = Literal["auto", "heyoka", "scipy"]
 _TRIAL_STEPS = 100_000  # a tenth of a second, after which we look for stiffness
-_LOG_OF_LARGEST = math.log(np.finfo(float).max)
 
 
 def simulate(
@@ -31,35 +33,52 @@ def simulate(
     start: Mapping[str, Any] | None = None,
     backend: Backend = "auto",
     max_steps: int = 2_000_000,
+    history: Mapping[str, Any] | None = None,
 ) -> Trajectory:
     """The states at `points` evenly spaced times from 0 to `until`.
 
     `start` overrides the model's initial values. The automatic back end is heyoka, or scipy where
     heyoka is missing or the model is stiff or not smooth. A blow-up or a spent step budget raises
     ComputationError with its time.
+
+    A delay model is run by collocation. Before time 0 each state equals its start, unless `history`
+    gives it a number, a formula in t or a callable. It then starts from that history's value at 0;
+    name it in `start` too for a jump.
     """
     times = output_times(until, points)
-    model = model.start(start)
+    if backend not in ("auto", "heyoka", "scipy"):
+        raise InputError(f'backend must be "auto", "heyoka" or "scipy", not "{backend}"')
+    if not isinstance(max_steps, Integral) or max_steps < 1:
+        raise InputError(f"max_steps must be a positive whole number, not {max_steps}")
+    past = read_history(model, history)
+    model = model.start({name: float(f(np.zeros(1))[0]) for name, f in past.items()}).start(start)
     x = initial_state(model)
-    if model.is_delayed:
-        raise InputError("simulate cannot handle delays")
-    model = model.without_delay()
+    if not model.is_delayed:
+        return _ordinary(model.without_delay(), x, times, backend, max_steps)
+    if backend == "heyoka":
+        raise InputError('heyoka cannot handle delays: use the backend "auto"')
+    return run(model, x, times, past, max_steps)
+
+
+def _ordinary(model: Model, x: Array, times: Array, backend: Backend, max_steps: int) -> Trajectory:
     field, p = Field.of(model, log=list(x > 0)), floats(model.parameters)
-    u, used = _integrate(
-        field, p, field.encode(x), times, _choose(model, field, backend), max_steps
-    )
-    overflow = (u[np.array(field.log)] > _LOG_OF_LARGEST).any(axis=0)
+    watched = [k for k, g in enumerate(model.per_capita) if g is None and x[k] >= 0]
+    grid = watch_times(times) if watched else times
+    u, used = _integrate(field, p, field.encode(x), grid, _choose(model, field, backend), max_steps)
+    overflow = (u[np.array(field.log)] > LOG_OF_LARGEST).any(axis=0)
     if overflow.any():
-        raise Stopped(times[overflow.argmax()], u[:, overflow.argmax()], out_of_steps=False)
-    values = field.decode(u)
+        raise Stopped(grid[overflow.argmax()], u[:, overflow.argmax()], out_of_steps=False)
+    values = field.decode(u[:, np.searchsorted(grid, times)] if watched else u)
     values[:, 0] = x
 
-    def advance(i: int, t: float) -> Array:
-        leg = np.array([times[i], t])
-        return _integrate(field, p, u[:, i], leg, used, max_steps)[0][:, -1]
+    def advance(origin: Array, leg: Array) -> Array:
+        return _integrate(field, p, origin, leg, used, max_steps)[0]
 
-    states = dict(zip(model.equations, values, strict=True))
-    return Trajectory(times, states, used, _crossings(times, states, advance))
+    names = list(model.equations)
+    found = {
+        names[k]: t for k in watched if (t := first_crossing(grid, u, k, x, advance)) is not None
+    }
+    return Trajectory(times, dict(zip(names, values, strict=True)), used, found)
 
 
 def output_times(until: Any, points: int) -> Array:
@@ -95,8 +114,6 @@ def initial_state(model: Model) -> Array:
 
 
 def _choose(model: Model, field: Field, backend: Backend) -> Backend:
-    if backend not in ("auto", "heyoka", "scipy"):
-        raise InputError(f'backend must be "auto", "heyoka" or "scipy", not "{backend}"')
     if backend == "scipy" or taylor.suits(model, field):
         return backend
     if backend == "heyoka":
@@ -130,20 +147,3 @@ def _stiff(field: Field, p: Array, stop: Stopped, mean_step: float) -> bool:
     return (
         not np.isfinite(jacobian).all() or -np.linalg.eigvals(jacobian).real.min() * mean_step > 1
     )
-
-
-def _crossings(
-    times: Array, states: Mapping[str, Array], advance: Callable[[int, float], Array]
-) -> dict[str, float]:
-    """When each state that starts non-negative first falls below zero, refined by bisection."""
-    found = {}
-    for k, (name, values) in enumerate(states.items()):
-        negative = values < -1e-11 * np.abs(values).max()  # less than that is integration error
-        if values[0] >= 0 and negative.any():
-            i = int(np.flatnonzero(values[: negative.argmax()] >= 0)[-1])
-            low, high = times[i], times[i + 1]
-            for _ in range(36):
-                middle = (low + high) / 2
-                low, high = (low, middle) if advance(i, middle)[k] < 0 else (middle, high)
-            found[name] = float(low)
-    return found

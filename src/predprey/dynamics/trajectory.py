@@ -12,19 +12,31 @@ from predprey import display
 from predprey.dynamics.field import Array
 from predprey.errors import ComputationError
 
+LOG_OF_LARGEST = float(np.log(np.finfo(float).max))
+
 
 class Stopped(ComputationError):
-    """An integration ended early, at `time` and the coordinates `u`."""
+    """An integration ended early, at `time` and the coordinates `u`.
+
+    For a delay model, `crossings` gives the times at which states had fallen below zero by then.
+    """
 
     def __init__(self, time: float, u: Array, out_of_steps: bool) -> None:
         super().__init__(time, u, out_of_steps)
         self.time, self.u, self.out_of_steps = time, u, out_of_steps
+        self.crossings: Mapping[str, float] = {}
 
     def __str__(self) -> str:
+        earlier = (
+            f". Before that, {x} crosses zero at t = {t:.6g}" for x, t in self.crossings.items()
+        )
+        return self._cause() + "".join(earlier)
+
+    def _cause(self) -> str:
         if self.out_of_steps:
             return (
                 f"the step budget ran out at t = {self.time:.6g}: shorten the run or raise "
-                "max_steps, and look for a switch that the solution chatters on"
+                "max_steps, and look for a pole, or a switch that the solution chatters on"
             )
         return (
             f"the solution blows up, or reaches a point where the equations are undefined, at "

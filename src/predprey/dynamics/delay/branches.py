@@ -1,7 +1,9 @@
 """Non-negative equilibria as functions of one parameter, in pieces that end at folds."""
 
 from bisect import bisect
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -48,9 +50,9 @@ class Family:
                 return None if self.field(0.0, x, p)[guess == 0].any() else x
         return None
 
-    def sign(self, value: float, x: Array) -> float:
-        """The sign of the Jacobian's determinant, which changes where another branch crosses."""
-        return float(np.linalg.slogdet(self.field.jacobian(0.0, x, self.parameters(value)))[0])
+    def determinant(self, value: float, x: Array) -> float:
+        """That of the Jacobian, which changes sign where another branch crosses."""
+        return float(np.linalg.det(self.field.jacobian(0.0, x, self.parameters(value))))
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ def branches(model: Model, name: str, low: float, high: float) -> list[Branch]:
             raise ComputationError(f"there are too many branches: narrow the range of {name}")
         for x in _equilibria_at(family, value):
             if not any(branch.holds(value, x) for branch in found):
-                down, up = (_trace(family, value, x, end, high - low) for end in (low, high))
+                down, up = (trace(family, value, x, end, high - low) for end in (low, high))
                 values, states = map(list, zip(*down[:0:-1], *up, strict=True))
                 if len(values) > 1:
                     found.append(Branch(family, values, states))
@@ -117,7 +119,7 @@ def _equilibria_at(family: Family, value: float) -> list[Array]:
     return [floats(e.state) for e in equilibria(model) if e.kind != "degenerate" or e.eigenvalues]
 
 
-def _trace(
+def trace(
     family: Family, value: float, x: Array, end: float, span: float
 ) -> list[tuple[float, Array]]:
     """Follow an equilibrium towards `end`, until it folds, leaves the orthant or runs away."""
@@ -141,14 +143,24 @@ def _trace(
 
 def _junctions(branch: Branch, low: float, high: float) -> list[float]:
     """Values just either side of where the branch ends or another crosses it."""
-    family, values = branch.family, branch.values
+    from scipy.optimize import brentq, minimize_scalar
+
+    def determinant(value: float, sign: float = 1.0) -> float:
+        return sign * branch.family.determinant(value, branch.at(value))
+
+    values = branch.values
+    sizes = list(map(branch.family.determinant, values, branch.states))
+    known = dict(zip(values, sizes, strict=True))
+    for i in range(1, len(values) - 1):  # two crossings may hide between neighbouring values
+        left, middle, right = np.sign(sizes[i]) * np.array(sizes[i - 1 : i + 2])
+        if 0 < middle <= min(left, right) and max(left, right) > 1.5 * middle:
+            a, b, sign = values[i - 1], values[i + 1], np.sign(sizes[i])
+            options = {"xatol": 1e-8 * (b - a)}
+            lowest = minimize_scalar(determinant, bounds=(a, b), args=(sign,), options=options).x
+            known[lowest] = determinant(lowest)
     places = [v for v in (values[0], values[-1]) if low < v < high]
-    signs = list(map(family.sign, values, branch.states))
-    for i in np.flatnonzero(np.diff(signs)):
-        a, b = values[i : i + 2]
-        for _ in range(20):
-            middle = (a + b) / 2
-            same = family.sign(middle, branch.at(middle)) == signs[i]
-            a, b = (middle, b) if same else (a, middle)
-        places.append(a)
+    for a, b in pairwise(sorted(v for v in known if known[v])):
+        if known[a] * np.sign(known[b]) < 0:
+            with suppress(ValueError):  # the sign was rounding
+                places.append(brentq(determinant, a, b, xtol=1e-9 * (b - a), disp=False))
     return [v + side * 1e-5 * min(abs(v), high - low) for v in places for side in (-1, 1)]

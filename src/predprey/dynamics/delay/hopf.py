@@ -131,7 +131,8 @@ class _Scan:
     def points(self) -> list[DelayHopf]:
         # The branch has more points where the equilibrium changes fast.
         values = sorted({*spread(self.low, self.high, 17), *self.branch.values[::8]})
-        todo, found = list(pairwise(filter(None, map(self.sample, values)))), []
+        todo = list(pairwise(filter(None, map(self.sample, values))))
+        found: list[DelayHopf | None] = []
         for _ in range(_MOST_SAMPLES):
             if not todo:
                 return [point for point in found if point]
@@ -143,7 +144,7 @@ class _Scan:
             else:
                 found += [self.locate(a.value, b.value, a.roots[i], b.roots[j]) for i, j in pairs]
         raise ComputationError(
-            f"too many roots cross the imaginary axis: narrow the range of {self.branch.family.name}"
+            f"too many roots cross the axis: narrow the range of {self.branch.family.name}"
         )
 
     def locate(self, a: float, b: float, first: complex, last: complex) -> DelayHopf | None:

@@ -106,7 +106,7 @@ def _block_roots(block: Linear, stable: int) -> tuple[Complex, float]:
     ordinary = np.linalg.eigvals(block.matrices.sum(axis=0)).astype(complex)
     if len(block.lags) == 1:
         return ordinary[ordinary.imag >= 0], -math.inf
-    done = _affordable(_windows(block, 0.0))
+    done = max(_affordable(_windows(block, 0.0)), 1 + stable // 6)
     # Collocation loses the slow roots when the delay is tiny, and real roots far to the right.
     seeds = [ordinary, np.linalg.eigvals(block.matrices[0])]
     seeds += [_collocate(block, k) for k in range(done)]
@@ -159,7 +159,7 @@ def _phases(rank: tuple[int, ...]) -> Complex:
 
 
 @cache
-def _chebyshev() -> tuple[Array, Array]:
+def _chebyshev() -> tuple[Any, Any]:
     """On Chebyshev points from 1 to -1: the maps from values to coefficients, and to slopes."""
     basis = np.polynomial.chebyshev
     nodes = np.cos(np.pi * np.arange(_NODES + 1) / _NODES)

@@ -57,7 +57,7 @@ class System:
             matrices[1 + j, :, source] = slopes[:, n + j]
         return Linear(np.append(0.0, self.lags(p)), matrices)
 
-    def form(self, x: Array, p: Array, *modes: tuple[complex, Complex]) -> Complex:
+    def form(self, x: Array, p: Array, *modes: tuple[complex, Any]) -> Complex:
         """The second or third derivative at x, applied to the functions vector * exp(rate * t)."""
         lags, sources = self.lags(p), list(self.sources)
         directions = [np.append(v, v[sources] * np.exp(-rate * lags)) for rate, v in modes]
@@ -68,7 +68,8 @@ class System:
         return np.concatenate([p, x[list(self.sources)]])
 
     @property
-    def _arguments(self) -> tuple[sympy.Symbol, ...]:
+    def arguments(self) -> tuple[sympy.Symbol, ...]:
+        """The symbols of the coordinates, then those of the delayed terms."""
         return self.field.u + self.field.p[len(self.field.p) - len(self.sources) :]
 
     @cached_property
@@ -77,14 +78,14 @@ class System:
 
     @cached_property
     def _slopes(self) -> Callable[..., Any]:
-        return self.field.compile(list(self.field.rates.jacobian(self._arguments)))
+        return self.field.compile(list(self.field.rates.jacobian(self.arguments)))
 
     @cached_property
     def _forms(self) -> dict[int, Callable[..., Any]]:
         field, forms = self.field, {}
         for order in (1, 2, 3):
-            along = sympy.symbols(f"d{order}_:{len(self._arguments)}")
-            rates = field.rates.jacobian(self._arguments) * sympy.ImmutableMatrix(along)
+            along = sympy.symbols(f"d{order}_:{len(self.arguments)}")
+            rates = field.rates.jacobian(self.arguments) * sympy.ImmutableMatrix(along)
             field = Field(rates, field.log, field.u, field.p + along)
             forms[order] = field.compile(list(rates))
         return forms
