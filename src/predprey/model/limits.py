@@ -27,13 +27,15 @@ STATES = 100
 KINKS = 30
 SWITCHES_IN_CONDITION = 4
 EXPANSIONS = 2000
-WORK = 15_000_000
+MULTIPLIED_OUT = 2000
+WORK = 6_000_000
 OUTPUT_POINTS = 5_000_000
 
 _BITS = NUMBER_DIGITS * math.log2(10) - 1
 _ROOT_BITS = 2000  # sympy writes b^(p/q) with integers as large as b^q, and factors them
 _CONSTANT_DEPTH = 12  # sympy's time to find the sign of a constant doubles with each level
 _ROUNDED_DIGITS = 30
+_HYPERBOLIC = (sympy.sinh, sympy.cosh, sympy.tanh)
 _counting = ContextVar("counting", default=False)
 
 
@@ -64,6 +66,8 @@ def bounded(what: str) -> Iterator[None]:
         raise InputError(f"{what} takes more than the limit of {WORK} steps to read") from None
     except RecursionError:
         raise InputError(f"{what} is nested too deeply to read") from None
+    except ArithmeticError:
+        raise InputError(f"{what} has a constant that cannot be evaluated") from None
     finally:
         sys.settrace(before)
         _counting.reset(token)
@@ -88,7 +92,7 @@ def _shape(expr: sympy.Basic) -> _Shape:
         1 + max(depth),
         max(bits),
         sum(kinks) + (len(expr.args) - 1) * isinstance(expr, sympy.Min | sympy.Max),
-        sum(switches) + (len(expr.args) - 1) * isinstance(expr, sympy.Piecewise),
+        sum(switches) + expr.is_Relational,
     )
 
 
@@ -149,11 +153,31 @@ def _check_arguments(operation: Any, args: tuple[Any, ...]) -> None:
     for arg in args:
         if arg.is_number and _magnitude(arg) > sys.float_info.max:
             raise InputError("has a number too large for floating point (above 1e308)")
+    if operation in _HYPERBOLIC:
+        _check_multiplied_out(args[0], str(operation))
     if operation is sympy.exp:  # sympy turns exp(n*log(b)) into b^n
         for product in args[0].atoms(sympy.Mul):
             n, rest = product.as_coeff_Mul()
             if rest.has(sympy.log) and (rest.is_number or rest.func is sympy.log):
                 check_power(rest, n)
+
+
+def _check_multiplied_out(expr: sympy.Expr, what: str) -> None:
+    """sympy multiplies out the argument of tanh, or a power under a root, to see if it is real."""
+    if _multiplied_out(expr) > MULTIPLIED_OUT:
+        raise InputError(f"takes {what} of over {MULTIPLIED_OUT} terms when multiplied out")
+
+
+@lru_cache(maxsize=2**12)
+def _multiplied_out(expr: sympy.Basic) -> int:
+    parts = list(map(_multiplied_out, expr.args))
+    if expr.is_Mul:
+        terms = math.prod(parts)
+    elif expr.is_Pow and expr.exp.is_Rational:
+        terms = math.comb(parts[0] - 1 + min(int(abs(expr.exp)) or 1, EXPONENT), parts[0] - 1)
+    else:
+        terms = (sum(parts) or 1) * (8 if expr.func in _HYPERBOLIC else 1)
+    return min(terms, MULTIPLIED_OUT + 1)
 
 
 def _magnitude(number: sympy.Expr) -> float:
@@ -169,6 +193,9 @@ def check_power(base: sympy.Expr, exponent: sympy.Expr) -> None:
         raise InputError(f"has an exponent above the limit of {EXPONENT} (nested powers multiply)")
     if size > 1 and size * _shape(base).bits > _BITS:
         raise InputError(f"has a power of more than {NUMBER_DIGITS} digits")
+    for factor in () if exponent.is_Integer else sympy.Mul.make_args(base):
+        if factor.is_Pow or factor.func is sympy.exp:
+            _check_multiplied_out(factor, "a root")
 
 
 @lru_cache(maxsize=2**12)

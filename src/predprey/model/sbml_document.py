@@ -1,11 +1,13 @@
 """Open an SBML document safely, and refuse by name what a Model cannot express."""
 
 import re
+import textwrap
 from typing import Any
 from xml.parsers import expat
 
 from predprey.errors import InputError
 from predprey.model import limits
+from predprey.model.expression import NUMBER
 
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 _REFUSED = {"event": "an event", "algebraicRule": "an algebraic rule"}
@@ -26,13 +28,11 @@ def open_document(text: str) -> Any:
     _Screen().check(text)
     document = libsbml.readSBMLFromString(text)
     for error in map(document.getError, range(document.getNumErrors())):
-        message = " ".join(error.getMessage().split())
-        absent = re.search(
-            r"required attribute|attribute '\w+' is missing", message.split("Reference:")[-1]
-        )
+        detail = " ".join(re.split(r"Reference:.*\n", error.getMessage())[-1].split())
+        absent = re.search(r"required attribute|attribute '\w+' is missing", detail)
         harmless = absent or any(error.getErrorId() in ids for ids in _HARMLESS)
         if (error.isError() or error.isFatal()) and not harmless:
-            cause = f"{error.getShortMessage()}. {message.split('Reference:')[-1][-200:].strip()}"
+            cause = f"{error.getShortMessage()}. {textwrap.shorten(detail, 200)}"
             raise InputError(f"this is not valid SBML: {cause} (line {error.getLine()})")
     if document.getModel() is None:
         raise InputError("this SBML file has no model")
@@ -48,6 +48,8 @@ class _Screen:
 
     def check(self, text: str) -> None:
         parser = expat.ParserCreate()
+        parser.buffer_text = True
+        parser.CharacterDataHandler = self.characters
         parser.StartDoctypeDeclHandler = self.doctype
         parser.StartElementHandler = self.start
         parser.EndElementHandler = lambda _: self.open.pop()
@@ -61,6 +63,11 @@ class _Screen:
 
     def doctype(self, *_: Any) -> None:
         raise InputError("a DOCTYPE can define XML entities, and SBML needs none: remove it")
+
+    def characters(self, text: str) -> None:
+        """libSBML would read 2,5 as 2."""
+        if self.open[-1] == "cn" and not re.fullmatch(f"([-+]?{NUMBER})?", text.strip()):
+            raise InputError(f'"{text.strip()[:40]}" is not a number: write decimals as in 2.5')
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         tag = tag.rpartition(":")[2]

@@ -1,0 +1,218 @@
+"""SBML files, against closed forms and the SBML test suite."""
+
+import sys
+
+import numpy as np
+import pytest
+from support import shared
+
+from predprey import InputError, load, simulate
+from predprey.model import toml
+from predprey.model.sbml import read
+
+libsbml = pytest.importorskip("libsbml")
+CELL = '<compartment id="V" size="4" constant="true"/>'
+
+
+def math(formula):
+    return libsbml.writeMathMLToString(libsbml.parseL3Formula(formula)).split("?>")[1]
+
+
+def species(name, start='initialAmount="8"', amount="false", boundary="false", compartment="V"):
+    return (
+        f'<species id="{name}" compartment="{compartment}" {start} constant="false" '
+        f'hasOnlySubstanceUnits="{amount}" boundaryCondition="{boundary}"/>'
+    )
+
+
+def parameter(name, value):
+    return f'<parameter id="{name}" value="{value}" constant="false"/>'
+
+
+def rule(kind, name, formula):
+    key = "symbol" if kind == "initialAssignment" else "variable"
+    return f'<{kind} {key}="{name}">{math(formula)}</{kind}>'
+
+
+def reaction(name, source, target, law, made=1, local=None, fast="false"):
+    part = '<speciesReference species="{}" stoichiometry="{}" constant="true"/>'.format
+    own = f'<listOfLocalParameters><localParameter id="k" value="{local}"/></listOfLocalParameters>'
+    return (
+        f'<reaction id="{name}" reversible="false" fast="{fast}">'
+        f"<listOfReactants>{part(source, 1)}</listOfReactants>"
+        f"<listOfProducts>{part(target, made)}</listOfProducts>"
+        f"<kineticLaw>{math(law)}{own if local else ''}</kineticLaw></reaction>"
+    )
+
+
+def document(root="", model="", **lists):
+    body = "".join(f"<listOf{kind}>{items}</listOf{kind}>" for kind, items in lists.items())
+    return (
+        '<sbml xmlns="http://www.sbml.org/sbml/level3/version1/core" level="3" version="1" '
+        f'{root}><model id="m" {model}>{body}</model></sbml>'
+    )
+
+
+def ode(formula, rules="", **lists):
+    rules += rule("rateRule", "x", formula)
+    return document(Parameters=parameter("x", 1) + parameter("a", 2), Rules=rules, **lists)
+
+
+def test_amounts_and_concentrations_in_compartments_of_other_sizes():
+    model = read(
+        document(
+            Compartments=CELL + '<compartment id="W" size="0.5" constant="true"/>',
+            Species=species("A")
+            + species("B", 'initialConcentration="1"', compartment="W")
+            + species("C", 'initialConcentration="3"', amount="true"),
+            Reactions=reaction("one", "A", "B", "k*A", made=2, local=3)
+            + reaction("two", "A", "C", "k*A", local=1),
+        )
+    )
+    assert model.parameters == {"V": 4, "W": model.expr("0.5"), "one_k": 3, "two_k": 1}
+    run = simulate(model, 2, points=5)
+    gone = 8 * (1 - np.exp(-np.linspace(0, 2, 5)))  # the amount of A that has reacted
+    assert run.states["A"] == pytest.approx((8 - gone) / 4)
+    assert run.states["B"] == pytest.approx(1 + 2 * 0.75 * gone / 0.5)
+    assert run.states["C"] == pytest.approx(12 + 0.25 * gone)
+
+
+def test_boundary_species_and_conversion_factors():
+    model = read(
+        document(
+            model='conversionFactor="f"',
+            Compartments=CELL,
+            Species=species("S", boundary="true")
+            + species("A")
+            + species("t", 'initialAmount="1" conversionFactor="g"', amount="true"),
+            Parameters=parameter("f", 3) + parameter("g", 5),
+            Reactions=reaction("feed", "S", "A", "S") + reaction("on", "A", "t", "feed*time"),
+        )
+    )
+    assert model.parameters["S"] == 2
+    assert model.equations == {"A": model.expr("f*S/V - f*S*t/V"), "t_": model.expr("g*S*t")}
+
+
+def test_functions_rules_initial_assignments_and_delays():
+    square = f'<functionDefinition id="f">{math("lambda(x, x^2)")}</functionDefinition>'
+    model = read(
+        document(
+            FunctionDefinitions=square,
+            Parameters="".join(parameter(name, 2) for name in "xyab"),
+            InitialAssignments=rule("initialAssignment", "b", "3*a")
+            + rule("initialAssignment", "x", "b + sqrt(a)"),
+            Rules=rule("rateRule", "x", "delay(y, b) + f(a)")
+            + rule("assignmentRule", "y", "f(x) + time"),
+        )
+    )
+    assert model.equations["x"] == model.expr("x(t - 3*a)^2 + t - 3*a + a^2")
+    assert float(model.initial["x"]) == pytest.approx(6 + 2**0.5, rel=1e-15)
+    assert toml.read(model.to_toml()) == model
+
+
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [
+        ("log10(100*x) + log(2, 8*x) + ln(exponentiale) + root(3, 27*x) + sqrt(4*x)", 11),
+        ("piecewise(5, x > 1, 7, 0 < x <= 1 && !(x == 2), 9) + ceil(1.5) - abs(-x)", 8),
+        ("piecewise(5, x > 1, 7, x <= 1) + 2e-1", 7.2),
+    ],
+)
+def test_mathml_at_x_equal_1(formula, value):
+    model = read(ode(formula))
+    assert float(model.equations["x"].subs(model.states[0], 1)) == pytest.approx(value)
+
+
+def test_fifty_species_with_fitted_hill_kinetics(tmp_path):
+    law = "V*k*s{0}^n/(K^n + s{0}^n)".format
+    text = document(
+        Compartments=CELL,
+        Species="".join(species(f"s{i}") for i in range(50)),
+        Parameters=parameter("n", 2.3456789123) + parameter("K", 1.89),
+        Reactions="".join(
+            reaction(f"r{i}_{j}", f"s{i}", f"s{(i + j) % 50}", law(i), local=j)
+            for i in range(50)
+            for j in (1, 2, 3)
+        ),
+    )
+    (tmp_path / "ring.sbml").write_bytes(text.encode("utf-16"))
+    model = load(tmp_path / "ring.sbml")
+    assert len(model.states) == 50 and sum(model.rhs) == 0
+
+
+FLOW = {"Compartments": CELL, "Species": species("A") + species("B")}
+DECAY = reaction("r", "A", "B", "A")
+COMP = "http://www.sbml.org/sbml/level3/version1/comp/version1"
+DOUBLING = "".join(
+    f'<functionDefinition id="f{i}">'
+    + math(f"lambda(u, f{i - 1}(f{i - 1}(u)))" if i else "lambda(u, u + 1)")
+    + "</functionDefinition>"
+    for i in range(30)
+)
+REFUSED = {
+    "an event": ode("1", Events="<event/>"),
+    "an algebraic rule": ode("1", f"<algebraicRule>{math('a - x')}</algebraicRule>"),
+    "a fast reaction": document(**FLOW, Reactions=reaction("r", "A", "B", "A", fast="true")),
+    'package "comp"': document(f'xmlns:comp="{COMP}" comp:required="true"'),
+    "size changes": document(**FLOW, Reactions=DECAY, Rules=rule("rateRule", "V", "1")),
+    '"V" needs a finite value': document(**FLOW, Reactions=DECAY).replace('size="4"', ""),
+    "no initial value": document(**FLOW, Reactions=DECAY).replace('initialAmount="8"', ""),
+    "not valid SBML": document(**FLOW, Reactions=DECAY).replace('size="4"', 'size="4,5"'),
+    "both a rule and a": document(**FLOW, Reactions=DECAY, Rules=rule("rateRule", "A", "1")),
+    "delay that varies": ode("delay(x, x)"),
+    "history that varies": ode(
+        "delay(x, 1)", InitialAssignments=rule("initialAssignment", "x", "time")
+    ),
+    '"2,5" is not a number': ode("2.5").replace("2.5", "2,5"),
+    "no otherwise": ode("piecewise(1, x > 1)"),
+    '"factorial"': ode("factorial(x)"),
+    '"z", which is not declared': ode("z"),
+    "circle": ode("a", rule("assignmentRule", "a", "a + 1")),
+    "exponent above": ode("9^(9^9)"),
+    "function calls": ode("f29(x)", FunctionDefinitions=DOUBLING),
+    "entities": '<!DOCTYPE sbml [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]>' + ode("1"),
+    "nested more": "<sbml>" + "<a>" * 10_000,
+    "not valid XML": ode("1")[:-3],
+    "not SBML": "<html/>",
+    "nothing in this model changes": document(**FLOW),
+}
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_refused_by_name(message):
+    with pytest.raises(InputError, match=message):
+        read(REFUSED[message])
+
+
+def test_the_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "libsbml", None)
+    with pytest.raises(InputError, match=r"predprey\[sbml\]"):
+        read("<sbml/>")
+
+
+@pytest.mark.parametrize(
+    ("case", "states"), [("00084", "S1 S2 S3"), ("00185", "S1 S2"), ("01414", "S1 P1")]
+)
+def test_suite_time_courses(case, states):
+    expected = np.genfromtxt(
+        shared(f"samples/sbml/suite_{case}-results.csv"), delimiter=",", names=True
+    )
+    model = load(shared(f"samples/sbml/suite_{case}.xml"))
+    run = simulate(model, expected["time"][-1], points=len(expected))
+    assert list(run.states) == states.split()
+    for name, values in run.states.items():
+        assert values == pytest.approx(expected[name], rel=1e-4, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("file", "state", "rate"),
+    [
+        ("smfsb_ch06-lv", "Prey", "Prey - 0.005*Prey*Predator"),
+        ("BIOMD0000000154_Zatorsky2006", "y", "24*x(t - 3.3) - 24*y"),
+        ("BIOMD0000000296_Balagadde2008", "A2", "0.035*C2 - 0.2225*A2"),
+    ],
+)
+def test_published_models(file, state, rate):
+    model = load(shared(f"samples/sbml/{file}.xml"))
+    assert model.equations[state].xreplace(model.values) == model.expr(rate)
+    assert toml.read(model.to_toml()) == model
