@@ -144,6 +144,21 @@ def test_a_delayed_harvest_may_not_take_more_than_there_is():
     assert free["x"].min() < 0 and said(free, "crosses zero") and not free.constrained
 
 
+def test_corners_that_return_one_delay_later_do_not_stall_the_mesh():
+    rates = {"x": "x*(1 - x/2) - x*y/(1 + x) - E*x(t - 2)", "y": "0.8*x*y/(1 + x) - 0.3*y"}
+    profit = "exp(-0.05*t)*((3*x(t - 2) - 1)*E - E^2)"
+    model = problem(rates, {"x": 1, "y": 0.5}, {"E": [0, 0.5]}, 20, "maximise", profit)
+    fine, coarse = (optimal_control(model, starts=1, tolerance=size) for size in (1e-6, 1e-4))
+    assert fine.objective == pytest.approx(coarse.objective, rel=3e-4)
+    assert not said(fine, "slowly") and min(fine["x"].min(), coarse["x"].min()) >= 0
+
+
+def test_a_short_strong_delay_is_stepped_through():
+    model = regulator(horizon=3, rate="u - 100*(x(t - 0.01) - 1)").start(x=2)
+    settled = optimal_control(model, bounds={"u": 5})
+    assert settled.end["x"] == pytest.approx(1.05, rel=1e-8) and settled.method == "simulation"
+
+
 def test_other_states_are_constrained_only_on_request():
     model = problem({"x": "-h"}, {"x": 1}, {"h": [0, 2]}, 4, "maximise", "h - h^2/2")
     free, held = optimal_control(model), optimal_control(model, nonnegative=["x"])

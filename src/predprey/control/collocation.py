@@ -196,7 +196,8 @@ def _programme(guess: Path, scale: Array, gains: Array, weight: float, barrier: 
         "hess_lag": casadi.Function("hess_lag", [w, none, sigma, lam], [casadi.triu(hessian)]),
         "ipopt": _IPOPT | {"mu_init": barrier, "bound_push": push, "bound_frac": push},
     }
-    return casadi.nlpsol("direct", "ipopt", {"x": w, "f": f, "g": g}, options)
+    programme: Any = {"x": w, "f": f, "g": g}
+    return casadi.nlpsol("direct", "ipopt", programme, options)
 
 
 def optimise(guess: Path, barrier: float, margin: float) -> Path:

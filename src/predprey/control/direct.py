@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from predprey.control.collocation import Path, inside, mapped, optimise, points, stages
-from predprey.control.problem import Problem, resampled, split
+from predprey.control.problem import Problem, resampled
 from predprey.control.replay import Run, replay
 from predprey.dynamics.field import Array
 from predprey.dynamics.trajectory import Stopped
@@ -67,12 +67,14 @@ def converge(path: Path, tolerance: float, rival: float) -> Optimum:
     Refinement stops early, with no run, once the path cannot hope to beat the cost `rival`.
     """
     slack, work = 10.0, 0  # the drift is an overestimate, until a simulation shows otherwise
+    order = 3 if path.problem.lags else 5  # delays carry corners into the intervals
     for done in range(_ROUNDS):
         drift, gain, work = _drift(path), _gain(path), work + len(path.mesh)
         error, wanted = drift.sum() + gain.sum(), _goal(tolerance, done, work)
         if path.problem.sign * path.objective - max(3 - done, 0) * error * path.size > rival:
             return Optimum(path, None, error)
-        if drift.sum() <= slack * wanted and gain.sum() <= wanted:
+        dips = _dips(path)
+        if drift.sum() <= slack * wanted and gain.sum() <= wanted and not dips.any():
             if run := _confirmed(path, wanted):
                 mismatch = abs(run.objective - path.objective) / path.size
                 return Optimum(path, run, max(gain.sum(), mismatch))
@@ -83,10 +85,12 @@ def converge(path: Path, tolerance: float, rival: float) -> Optimum:
                     "is probably unstable: shorten the horizon"
                 )
         wanted = _goal(tolerance, done + 1, work + len(path.mesh))
-        pieces = np.maximum(_pieces(drift, slack * wanted, 5), _pieces(gain, wanted, 2))
+        pieces = np.maximum(_pieces(drift, slack * wanted, order), _pieces(gain, wanted, 2))
+        pieces = np.maximum(pieces, 6 * dips)
         if pieces.sum() > _MOST_INTERVALS:
             break
-        path = optimise(path.on(split(path.mesh, pieces)), 1e-6, max(tolerance, wanted / 10))
+        margin = max(tolerance, min(gain.sum(), wanted / 10))
+        path = optimise(path.on(path.problem.refined(path.mesh, pieces)), 1e-6, margin)
     raise ComputationError(
         f"the mesh did not converge within {_ROUNDS} refinements and {_MOST_INTERVALS} intervals; "
         "the control may chatter, so shorten the horizon or loosen the tolerance"
@@ -116,8 +120,13 @@ def _drift(path: Path) -> Array:
     running = path.rates(points(path.mesh)[1:])[-1] * np.abs(path.multipliers[-1])
     steps = np.vstack([np.diff(path.v[::3], axis=0).T, running.reshape(-1, 3).sum(axis=1)])
     errors = np.abs(integrals - steps) / np.r_[path.scales[0], path.size][:, None]
-    dips = (-path.at(times) / path.scales[0] * path.problem.floored).reshape(len(h), -1)
-    return np.nan_to_num(errors.max(axis=0), nan=1.0, posinf=1.0) + 100 * dips.max(axis=1).clip(0)
+    return np.nan_to_num(errors.max(axis=0), nan=1.0, posinf=1.0)
+
+
+def _dips(path: Path) -> Array:
+    """The intervals in which a non-negative state is negative between the collocation points."""
+    v = path.at(inside(path.mesh, np.linspace(0, 1, 21)))[:, path.problem.floored]
+    return (v < 0).any(axis=1).reshape(-1, 21).any(axis=1)
 
 
 def _sensitivity(path: Path) -> tuple[Array, Array]:
@@ -156,11 +165,11 @@ def _confirmed(path: Path, tolerance: float) -> Run | None:
     """The control's simulation, if it has the transcription's objective and states."""
     with suppress(Stopped):
         run = replay(path.problem, path.mesh, path.u, np.r_[path.scales[0], path.size])
-        v = run.coordinates(path.mesh)
+        v = run.coordinates(points(path.mesh))
         if (
             abs(run.objective - path.objective) <= tolerance * path.size
-            and (np.abs(v - path.v[::3]) <= min(100 * tolerance, 0.01) * path.scales[0]).all()
-            and (v[:, path.problem.floored] >= -1e-12 * path.scales[0][path.problem.floored]).all()
+            and (np.abs(v[::3] - path.v[::3]) <= min(100 * tolerance, 0.01) * path.scales[0]).all()
+            and (v[:, path.problem.floored] >= 0).all()
         ):
             return run
     return None

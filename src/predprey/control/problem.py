@@ -115,9 +115,21 @@ class Problem:
         return np.array([t for t in times if 0 < t < self.horizon])
 
     def mesh(self, intervals: int) -> Array:
-        """An even mesh with the breakpoints added."""
-        even = np.linspace(0, self.horizon, intervals + 1)
-        return merged(np.r_[0, self.breakpoints, self.horizon], even, even[1] / 4)
+        """An even mesh, whose step divides a delay if it can, with the breakpoints added."""
+        step = self.horizon / intervals
+        lag = min((lag for _, lag in self.lags if step / 4 < lag < self.horizon), default=step)
+        step = lag / np.ceil(lag / step)
+        even = np.arange(0, self.horizon, step)
+        return merged(np.r_[0, self.breakpoints, self.horizon], even, step / 20)
+
+    def refined(self, mesh: Array, pieces: Any) -> Array:
+        """The mesh cut into pieces. A new corner of the control returns one delay later."""
+        finer = split(mesh, pieces)
+        new = ~np.isin(finer[:-1], mesh)
+        corners, gaps = finer[:-1][new], np.diff(finer)[new] / 4
+        for _, lag in self.lags:
+            finer = merged(finer, corners + lag, np.where(lag > 4 * gaps, gaps, np.inf))
+        return finer
 
     def _floored(self) -> Any:
         names = self.control.nonnegative
@@ -165,7 +177,7 @@ def _without_zero_lags(model: Model, control: ControlProblem) -> Model:
     )
 
 
-def merged(kept: Array, more: Array, gap: float) -> Array:
+def merged(kept: Array, more: Array, gap: Any) -> Array:
     """The distinct times of `kept`, and those of `more` that are over `gap` away from them all."""
     kept = np.unique(kept)
     kept = kept[np.r_[np.diff(kept) > 1e-12 * kept[-1], True]]

@@ -14,7 +14,7 @@ from predprey.dynamics.field import Array
 from predprey.dynamics.trajectory import Stopped
 
 _STEPS = {DOP853: 300, LSODA: 20_000}  # per leg; a leg that outlasts the first may be stiff
-_PASSES = 30
+_PASSES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +38,11 @@ def replay(problem: Problem, mesh: Array, u: Array, sizes: Array, rough: bool = 
     is tiny. A rough run is a first guess only.
     """
     shortest = min((lag for _, lag in problem.lags), default=math.inf)
-    longest = max(shortest, problem.horizon / (50 if rough else 500))
+    longest = max(shortest, problem.horizon / (50 if rough else 100))
     legs = merged(mesh, problem.breakpoints, 1e-12 * problem.horizon)
     legs = split(legs, np.ceil(np.diff(legs) / longest - 1e-9).clip(1).astype(int))
     controls = resampled(legs, mesh, u)
-    stepper = _Stepper(problem, sizes, 1e-5 if rough else 1e-11)
+    stepper = _Stepper(problem, sizes, 1e-5 if rough else 1e-10)
     y = np.r_[stepper.start, 0.0]
     with warnings.catch_warnings(action="ignore"):
         for k, length in enumerate(np.diff(legs)):
@@ -104,7 +104,13 @@ class _Stepper:
                 self.pieces += pieces
                 return end
             draft = OdeSolution([a, *times], pieces)
-        raise Stopped(a, y, out_of_steps=True)
+        count = math.ceil((b - a) / min(lag for _, lag in self.problem.lags if lag < b - a))
+        if count > _STEPS[DOP853]:
+            raise Stopped(a, y, out_of_steps=True)
+        ends, u = np.linspace(a, b, count + 1), np.linspace(ua, ub, count + 1)
+        for k in range(count):  # the delay is too strong to iterate, so step by it
+            y = self.leg(ends[k], ends[k + 1], u[k], u[k + 1], y, 1)
+        return y
 
     def _integrate(self, rates: Any, a: float, b: float, y: Array) -> tuple[Array, Any, Any]:
         first = b - a if self.method is DOP853 else None

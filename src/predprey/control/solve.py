@@ -112,7 +112,7 @@ def _direct(guesses: list[Path], tolerance: float, check: bool) -> _Found:
         notes.append("The starts reach different local optima, so a better one may exist.")
     if best.error > tolerance:
         notes.append(
-            "Finer meshes keep improving the control, which may chatter: the objective has "
+            "The mesh converges slowly, as when a control chatters: the objective has "
             f"settled only to about 1e{np.ceil(np.log10(best.error)) + 1:.0f} of its size."
         )
     if None in starts:
