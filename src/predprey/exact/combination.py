@@ -8,6 +8,7 @@ far, and a witness against it becomes one more constraint. Only a proved c is re
 import random
 from collections.abc import Sequence
 from functools import reduce
+from itertools import zip_longest
 from typing import Any
 
 import flint
@@ -16,12 +17,12 @@ import sympy
 
 from predprey.errors import TooLargeError
 from predprey.exact.inequalities import implies
-from predprey.exact.polynomials import Polynomial, Ring, rational, times
+from predprey.exact.polynomials import Polynomial, Ring, coefficients, rational, times
+from predprey.exact.simplex import Row, span
 
-ROUNDS, PROOFS, SAMPLES = 30, 5, 500
+ROUNDS, PROOFS, SAMPLES = 30, 5, 300
 _LIMIT = flint.fmpq(10**24)
 _RATIOS = [(1, 1), (101, 100), (11, 10), (4, 3), (2, 1), (3, 1), (6, 1), (30, 1), (1000, 1)]
-Row = Sequence[Any]
 
 
 def nonpositive_combination(
@@ -32,19 +33,13 @@ def nonpositive_combination(
     positive: bool,
 ) -> list[sympy.Rational] | None:
     """The numbers, all `positive` if asked; None if none were found. `scale` is a typical state."""
-    from predprey.exact.solver import LinearProgram  # z3 is slow to load
-
     try:
         tops = _numerators([base, *terms], list(scale))
     except (TooLargeError, ZeroDivisionError):
         return None
-    pool = [*_corners(tops), *(_row(tops, point) for point in _samples(scale))]
-    program, proofs = LinearProgram(len(terms)), 0
-    for unit in np.eye(len(terms), dtype=int):
-        program.add([-_LIMIT, *unit])
-        program.add([1 / _LIMIT if positive else -_LIMIT, *-unit])
+    pool, rows, proofs = [*_corners(tops), *_rows(tops, scale)], list[Row](), 0
     for _ in range(ROUNDS):
-        if (numbers := _propose(program, len(terms))) is None:
+        if (numbers := _propose(rows, len(terms), 1 / _LIMIT if positive else -_LIMIT)) is None:
             return None
         if not (violated := _worst(pool, numbers)):
             chosen = [rational(c) for c in numbers]
@@ -53,22 +48,24 @@ def nonpositive_combination(
                 return chosen
             if found.verdict != "refuted" or (proofs := proofs + 1) == PROOFS:
                 return None
-            violated = [_row(tops, [_near(found.witness.get(x.name, 1)) for x in scale])]
-        if not terms:
+            pool += _rows(tops, {x: found.witness.get(x.name, sympy.S.One) for x in scale})
+            violated = _worst(pool, numbers)
+        if not terms or not violated:
             return None
-        for row in violated:
-            program.add(row)
+        rows += violated
     return None
 
 
-def _propose(program: Any, unknowns: int) -> list[Any] | None:
-    numbers: list[Any] = []
-    while len(numbers) < unknowns:
-        if (span := program.span(numbers)) is None:
+def _propose(rows: list[Row], unknowns: int, floor: Any) -> list[Any] | None:
+    """One number after another, each the simplest that is well within what the rows leave it."""
+    numbers = []
+    for left in range(unknowns, 0, -1):
+        if (ends := span(rows, left, floor, _LIMIT)) is None:
             return None
-        low, high = span
-        margins = [min((high - low) / 4, abs(end) / 4) for end in span]
+        low, high = ends
+        margins = [min((high - low) / 4, abs(end) / 4) for end in ends]
         numbers.append(_simplest(low + margins[0], high - margins[1]))
+        rows = [[constant + slope * numbers[-1], *rest] for constant, slope, *rest in rows]
     return numbers
 
 
@@ -112,15 +109,25 @@ def _numerators(formulas: Sequence[sympy.Expr], states: list[sympy.Symbol]) -> l
     return [top if common(*[flint.fmpq(1)] * len(states)) > 0 else -top for top in tops]
 
 
-def _row(tops: Sequence[Polynomial], point: Sequence[Any]) -> Row:
-    return [top(*point) for top in tops]
+def _rows(tops: Sequence[Polynomial], scale: dict[sympy.Symbol, sympy.Expr]) -> list[Row]:
+    """The constraints at points around `scale`, and in the limit of one state large or small."""
+    points = _samples(scale)
+    rows: list[Row] = [[top(*point) for top in tops] for point in points]
+    for i in range(len(scale)):
+        layers = zip_longest(*(coefficients(top, i) for top in tops), fillvalue=tops[0] * 0)
+        used = [layer for layer in layers if any(p != 0 for p in layer)]
+        rows += [[p(*at) for p in layer] for layer in used[:1] + used[-1:] for at in points[:40]]
+    return rows
 
 
 def _samples(scale: dict[sympy.Symbol, sympy.Expr]) -> list[list[Any]]:
     draw = random.Random(0)
     ratios = [flint.fmpq(p, q) ** k for p, q in _RATIOS for k in (1, -1)]
     centre = [_near(value if value.is_Rational else value.evalf(6)) for value in scale.values()]
-    return [[c * ratios[int(draw.random() * len(ratios))] for c in centre] for _ in range(SAMPLES)]
+    around = (
+        [c * ratios[int(draw.random() * len(ratios))] for c in centre] for _ in range(SAMPLES)
+    )
+    return [centre, *around]
 
 
 def _corners(tops: Sequence[Polynomial]) -> list[Row]:

@@ -90,7 +90,7 @@ def _example(clause: Clause, domain: Mapping[sympy.Symbol, Signs]) -> witness.Po
         problem = Problem.of(clause, domain).without_equations()
     except ZeroDivisionError:
         raise TooLargeError("a denominator is identically zero") from None
-    if problem.is_evidently_empty() or (solution := problem.solution()) is None:
+    if (solution := problem.solution()) is None:
         return None
     if (point := witness.tidy(clause, {s: solution[s] for s in domain}, domain)) is None:
         raise TooLargeError("the solver's point could not be confirmed by substitution")

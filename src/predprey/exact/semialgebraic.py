@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
 from math import prod
+from typing import Any
 
 import sympy
 
 from predprey.errors import TooLargeError
-from predprey.exact import clauses
+from predprey.exact import clauses, witness
 from predprey.exact.clauses import ANY, NONNEGATIVE, POSITIVE, ZERO, Atom, Clause, Signs
 from predprey.exact.polynomials import Polynomial, Ring, coefficients, times
 
@@ -42,7 +43,7 @@ class Problem:
         lifted = clauses.rewrite(clause, lambda a: Atom(times(*ring.fraction(a.value)), a.signs))
         return Problem(ring, lifted, signs)._simplified()
 
-    def is_evidently_empty(self) -> bool:
+    def _is_evidently_empty(self) -> bool:
         """Whether signs of coefficients rule out every point, perhaps after a > b is a = b + s."""
         try:
             return any(p.clause is False for p in islice(self._reparametrised(), SUBSTITUTIONS))
@@ -52,6 +53,9 @@ class Problem:
     def without_equations(self) -> "Problem":
         """The same problem, with each equation that is linear in an unknown solved for it."""
         options = [option for option in self._linear() if option[0].signs == ZERO]
+        inner = sympy.Tuple(*(g for g in self.ring.generators if not g.is_Symbol)).free_symbols
+        plain = {g for g in self.ring.generators if g.is_Symbol} - inner
+        options = [option for option in options if self.ring.generators[option[1]] in plain]
         if not options:
             return self
         _, i, slope, rest = min(options, key=lambda o: (-1 in self._signs(-o[3]), len(o[2])))
@@ -61,7 +65,22 @@ class Problem:
         return replace(solved, eliminated=(step, *self.eliminated)).without_equations()
 
     def solution(self) -> dict[sympy.Expr, sympy.Expr] | None:
-        """A point from the solver, or None if there is none. May raise TooLargeError."""
+        """A point, or None if there is none. May raise TooLargeError."""
+        point: Any = self._guess() if self.eliminated else None
+        if point is None and (self._is_evidently_empty() or (point := self._solve()) is None):
+            return None
+        for i, formula in self.eliminated:
+            point[self.ring.generators[i]] = clauses.substitute(formula, point)
+        return dict(point)
+
+    def _guess(self) -> witness.Point | None:
+        pairs = zip(self.ring.generators, self.domain, strict=True)
+        clause = clauses.rewrite(
+            self.clause, lambda a: Atom(self.ring.expression(a.value), a.signs)
+        )
+        return witness.guess(clause, {g: signs for g, signs in pairs if g.is_Symbol})
+
+    def _solve(self) -> dict[sympy.Expr, sympy.Expr] | None:
         from predprey.exact.solver import Solver  # z3 is slow to load
 
         solver = Solver(len(self.domain))
@@ -70,10 +89,7 @@ class Problem:
         solver.add(self.clause)
         if (values := solver.solve()) is None:
             return None
-        point = dict(zip(self.ring.generators, values, strict=True))
-        for i, formula in self.eliminated:
-            point[self.ring.generators[i]] = clauses.substitute(formula, point)
-        return point
+        return dict(zip(self.ring.generators, values, strict=True))
 
     def _signs(self, polynomial: Polynomial) -> Signs:
         """The signs that a polynomial may have, judging by its terms alone."""

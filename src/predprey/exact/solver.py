@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from functools import reduce
+from math import prod
 from operator import mul
 from typing import Any
 
-import flint
 import sympy
 import z3
 
@@ -13,9 +13,13 @@ from predprey.errors import ComputationError, TooLargeError
 from predprey.exact.clauses import Atom, Clause, Group, atoms
 from predprey.exact.polynomials import Polynomial
 
-EFFORT = 300_000
-MAX_SIZE = 6000  # terms x degree x variables, summed over the polynomials
-FUSE_MS = 10_000
+# z3 counts a step on big polynomials as it does one on small ones, though it may take a thousand
+# times as long. So the budget shrinks with the size, and is split among orders of the variables.
+EFFORT = 200_000
+EASY_SIZE, MAX_SIZE = 200, 8000
+MAX_DEGREES = 1000  # the product of a polynomial's degrees above 2: one resultant could stall
+ORDERS = (0, 1, 4)
+FUSE_MS = 30_000
 
 
 class Solver:
@@ -24,33 +28,43 @@ class Solver:
     def __init__(self, unknowns: int) -> None:
         self._context = z3.Context()
         self._variables = [z3.Real(f"v{i}", self._context) for i in range(unknowns)]
-        self._solver = z3.Tactic("qfnra-nlsat", self._context).solver()
+        self._formulas: list[Any] = []
+        self._last: list[Any] = []
         self._size = 0
 
     def add(self, clause: Clause) -> None:
         """Require a clause from now on."""
         self._size += sum(_size(atom.value) for atom in atoms(clause))
-        if self._size > MAX_SIZE:
+        steep = (prod(d for d in atom.value.degrees() if d > 2) for atom in atoms(clause))
+        if self._size > MAX_SIZE or max(steep, default=0) > MAX_DEGREES:
             raise TooLargeError("the polynomials are too large for the solver")
-        self._solver.add(self._formula(clause))
+        self._formulas.append(self._formula(clause))
 
     def solve(self) -> list[sympy.Expr] | None:
         """An exact solution, or None if there is none. TooLargeError when the budget is spent."""
-        self._solver.set(rlimit=EFFORT, timeout=FUSE_MS)
-        answer = self._solver.check()
-        if answer == z3.unknown:
-            if self._solver.reason_unknown() == "timeout":  # no verdict may rest on the clock
-                raise ComputationError("the solver stalled: fix some of the parameters")
-            raise TooLargeError("the solver's budget ran out")
-        return None if answer == z3.unsat else [_number(value) for value in self._values()]
+        effort = EFFORT * EASY_SIZE // max(self._size, EASY_SIZE)
+        for order in ORDERS:
+            tactic = z3.With(
+                z3.Tactic("qfnra-nlsat", self._context),
+                variable_ordering_strategy=order,
+                ctx=self._context,
+            )
+            solver = tactic.solver()
+            solver.set(rlimit=effort + 4 * self._size, timeout=FUSE_MS)
+            solver.add(self._formulas)
+            if (answer := solver.check()) == z3.unsat:
+                return None
+            if answer == z3.sat:
+                self._last = [solver.model().eval(v, True) for v in self._variables]
+                return [_number(value) for value in self._last]
+            if solver.reason_unknown() == "timeout":  # an error, as no verdict may rest on a clock
+                raise ComputationError("the solver stalled: give some of the symbols values")
+        raise TooLargeError("the solver's budget ran out")
 
     def exclude_last(self) -> None:
         """Require the next solution to differ from the last."""
-        pairs = zip(self._variables, self._values(), strict=True)
-        self._solver.add(z3.Or([v != value for v, value in pairs]))
-
-    def _values(self) -> list[Any]:
-        return [self._solver.model().eval(v, model_completion=True) for v in self._variables]
+        pairs = zip(self._variables, self._last, strict=True)
+        self._formulas.append(z3.Or([v != value for v, value in pairs]))
 
     def _formula(self, clause: Clause) -> Any:
         if isinstance(clause, Group):
@@ -72,37 +86,8 @@ class Solver:
         return z3.Sum([zero, *(term(powers, c) for powers, c in polynomial.terms())])
 
 
-class LinearProgram:
-    """Exact linear inequalities row[0] + row[1] c1 + row[2] c2 + ... <= 0, with bounded c."""
-
-    def __init__(self, unknowns: int) -> None:
-        self._context = z3.Context()
-        self._variables = [z3.Real(f"c{i}", self._context) for i in range(unknowns)]
-        self._rows: list[Any] = []
-
-    def add(self, row: Sequence[Any]) -> None:
-        """Require one more inequality."""
-        constant, *slopes = (z3.RealVal(str(a), self._context) for a in row)
-        self._rows.append(z3.Sum([constant, *map(mul, slopes, self._variables)]) <= 0)
-
-    def span(self, fixed: Sequence[Any]) -> tuple[Any, Any] | None:
-        """The least and greatest value of the next unknown after the `fixed` ones, if any."""
-        ends = []
-        for sign in (1, -1):
-            program = z3.Optimize(ctx=self._context)
-            program.set(rlimit=EFFORT)
-            program.add(self._rows)
-            for variable, value in zip(self._variables, fixed, strict=False):
-                program.add(variable == z3.RealVal(str(value), self._context))
-            program.minimize(sign * self._variables[len(fixed)])
-            if program.check() != z3.sat:
-                return None
-            end = program.model().eval(self._variables[len(fixed)], model_completion=True)
-            ends.append(flint.fmpq(*end.as_fraction().as_integer_ratio()))
-        return ends[0], ends[1]
-
-
 def _size(polynomial: Polynomial) -> int:
+    """Terms times degree times variables."""
     used = sum(degree > 0 for degree in polynomial.degrees())
     return len(polynomial) * max(int(polynomial.total_degree()), 0) * used
 

@@ -4,6 +4,7 @@ import random
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from itertools import islice
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from sympy.core.evalf import PrecisionExhausted
 
 from predprey.exact import clauses
 from predprey.exact.clauses import Atom, Clause, Group, Signs
+from predprey.exact.polynomials import Ring, rational
 
 Point = dict[sympy.Symbol, sympy.Expr]
 _LADDER = "1 2 1/2 3 1/3 5 1/5 10 1/10 3/2 2/3 4 1/4 20 1/20 100 1/100 7 50 1000 1/1000"
 _VALUES = [*map(sympy.Rational, _LADDER.split()), *(sympy.S(10) ** k for k in (4, -4, 6, -6))]
 _DRAWS = 150  # for each length of the ladder
 _CHECKS = 12
+_DEGREE = 100
 
 
 def is_true(clause: Clause, point: Mapping[Any, sympy.Expr]) -> bool:
@@ -39,9 +42,31 @@ def sign(number: sympy.Expr) -> int | None:
         try:
             number = number.evalf(20, strict=True)
         except PrecisionExhausted:
-            z = sympy.Dummy()
-            return 0 if number.is_algebraic and sympy.minpoly(number, z) == z else None
+            return 0 if _is_zero(number) else None
     return int(sympy.sign(number)) if number.is_Number and number.is_finite else None
+
+
+def _is_zero(number: sympy.Expr) -> bool:
+    """Whether an algebraic number is nearer to 0 than any other root of a polynomial it solves."""
+    t = sympy.Dummy()
+    ring = Ring.of([number], [t])
+    roots = ring.generators[1:]
+    if not all(root.is_algebraic for root in roots):
+        return False
+    minimal = [sympy.minpoly(root, t, polys=True) for root in roots]
+    if prod(m.degree() for m in minimal) > _DEGREE:
+        return False
+    top, bottom = ring.fraction(number)
+    if not bottom.is_constant() and sign(ring.expression(bottom)) not in (1, -1):
+        return False
+    norm = ring.variables[t] - top
+    for i, m in enumerate(minimal, 1):
+        root = ring.context.gen(i)
+        norm = norm.resultant(sum(int(c) * root**k for (k,), c in m.terms()), i)
+    sizes = [abs(c) for c in norm.coeffs()]
+    gap = rational(sizes[-1] / (sizes[-1] + max(sizes)))  # Cauchy's bound
+    digits = 100 + gap.q.bit_length()
+    return bool(abs((ring.expression(top) + gap).evalf(10, maxn=digits) / gap - 1) < 0.5)
 
 
 def guess(clause: Clause, domain: Mapping[sympy.Symbol, Signs]) -> Point | None:

@@ -1,0 +1,130 @@
+import random
+
+import pytest
+import sympy
+from sympy import Abs, CRootOf, Eq, Max, Min, Ne, Rational, exp, log, sqrt
+
+from predprey import InputError, implies
+from predprey.exact.simplex import span
+from predprey.exact.witness import sign
+
+x, y, z, a, b = sympy.symbols("x y z a b")
+ROOT = CRootOf(z**3 - z - 1, 0)
+
+
+@pytest.mark.parametrize(
+    ("premises", "conclusion"),
+    [
+        (x > y, x**2 > y**2),
+        ([], x + y >= 2 * sqrt(x * y)),
+        ([], x**3 + y**3 + z**3 >= 3 * x * y * z),
+        (Eq(a * x, b + 7 * y), x > b / a),
+        (Ne(x, 1), 1 / (x - 1) ** 2 > 0),
+        ([], Eq(x, 1) | (1 / (x - 1) ** 2 > 0)),
+        ([], [Min(x, y) <= x, Max(x, y) >= y, Abs(x - y) < x + y]),
+        ([], [log(x) <= x - 1, exp(x) > 1 + x]),
+        (z > ROOT, z**3 > z + 1),
+        (x > sqrt(2), x**2 > 2),
+        (x >= 0.1, 10 * x >= 1),
+        (True, True),
+    ],
+)
+def test_true_implications_are_proved(premises, conclusion):
+    found = implies(premises, conclusion)
+    assert (found.verdict, found.evidence) == ("holds", "proof")
+
+
+@pytest.mark.parametrize(
+    ("premises", "conclusion"),
+    [
+        (True, x + y > x * y),
+        (True, x + y > 2 * sqrt(x * y)),
+        (Eq(a * x, b + 77 * y), x > b),
+        (Eq(x**2, 2), x > 2),
+        (x > 10**9, x < 10**9 + 1),
+        (True, (x - Rational(123457, 1000)) ** 2 > Rational(1, 10**12)),
+        (True, Max(x, y) <= x),
+        (True, log(x) < x - 1),
+    ],
+)
+def test_witnesses_re_evaluate(premises, conclusion):
+    found = implies(premises, conclusion)
+    assert found.verdict == "refuted"
+    assert all(value > 0 for value in found.witness.values())
+    assert sympy.And(premises, ~conclusion).subs(found.witness) is sympy.true
+
+
+def test_the_only_witness_may_be_irrational():
+    assert implies([], z**2 - 2 * ROOT * z + ROOT**2 > 0).witness == {"z": ROOT}
+
+
+def test_the_signs_of_symbols_matter():
+    assert implies([], x > 0, nonnegative=[x]).witness == {"x": 0}
+    assert implies([], x >= 0, nonnegative=[x]).holds
+    assert implies([], x >= 0, real=[x]).witness["x"] < 0
+    assert implies([], x * y > 0, positive=[x]).witness["y"] <= 0
+
+
+@pytest.mark.parametrize(
+    ("premises", "conclusion", "words"),
+    [
+        ([x > 1, x < 1], x > 5, "contradict"),
+        (False, True, "contradict"),
+        ([], 1 / (x - 1) ** 2 > 0, "undefined"),
+        ([], Eq((x**2 - 1) / (x - 1), x + 1), "undefined"),
+        ([], sqrt(x - 1) >= 0, "undefined"),
+        ([], sympy.sin(x) < 2, "could not be confirmed"),
+    ],
+)
+def test_what_is_not_proved_is_undecided(premises, conclusion, words):
+    found = implies(premises, conclusion)
+    assert found.verdict == "undecided"
+    assert words in found.reason
+
+
+@pytest.mark.parametrize(("unknowns", "degree", "words"), [(3, 3, "budget"), (4, 8, "too large")])
+def test_hard_problems_end_by_a_count(unknowns, degree, words):
+    draw, symbols = random.Random(1), sympy.symbols(f"x:{unknowns}")
+
+    def term():
+        return draw.randint(-9, 9) * sympy.Mul(*draw.choices([*symbols, 1], k=degree))
+
+    squares = sympy.expand(sum(sum(term() for _ in range(9)) ** 2 for _ in range(3)))
+    found = implies([], squares >= 0)
+    assert found.verdict == "undecided"
+    assert words in found.reason
+
+
+def test_bad_input():
+    for premises, conclusion in [
+        ([], x + 1),
+        ("x > 1", x > 0),
+        (x > 1, sympy.Symbol("x", real=True) > 0),
+    ]:
+        with pytest.raises(InputError):
+            implies(premises, conclusion)
+    with pytest.raises(InputError):
+        implies([], x > 0, positive=[x], real=[x])
+
+
+def test_exact_sign_of_algebraic_numbers():
+    zero = (sqrt(2) + sqrt(3)) ** 2 - 5 - 2 * sqrt(6)
+    assert sign(zero) == 0
+    assert sign(zero + Rational(1, 10**400)) != 0
+
+
+def test_simplex_agrees_with_scipy():
+    import flint
+    from scipy.optimize import linprog
+
+    draw, outcomes = random.Random(0), set()
+    for _ in range(30):
+        rows = [[draw.randint(-5, 5) for _ in range(4)] for _ in range(6)]
+        ours = span(rows, 3, flint.fmpq(-9), flint.fmpq(9))
+        left, right = [r[1:] for r in rows], [-r[0] for r in rows]
+        theirs = [linprog([s, 0, 0], left, right, bounds=(-9, 9)).x for s in (1, -1)]
+        outcomes.add(ours is None)
+        assert (ours is None) == (theirs[0] is None)
+        if ours:
+            assert [float(end) for end in ours] == pytest.approx([v[0] for v in theirs])
+    assert outcomes == {True, False}
