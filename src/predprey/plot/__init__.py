@@ -1,6 +1,11 @@
 """Draw results. Each function takes a result and an optional Axes, and returns the Axes."""
 
+from predprey.plot.control import controlled_states, controls
+from predprey.plot.delay import characteristic_roots, stability_regions
+from predprey.plot.diagrams import bifurcation_diagram, limit_cycles
 from predprey.plot.explore import explore
+from predprey.plot.lyapunov import lyapunov_sign
+from predprey.plot.maps import basin_map, regime_map
 from predprey.plot.phase import mark_equilibria, nullclines, phase_portrait
 from predprey.plot.series import compare, time_series
 from predprey.plot.style import ACCENTS, INK, PREDATOR, PREY, finish, label, panels, title
@@ -10,14 +15,23 @@ __all__ = [
     "INK",
     "PREDATOR",
     "PREY",
+    "basin_map",
+    "bifurcation_diagram",
+    "characteristic_roots",
     "compare",
+    "controlled_states",
+    "controls",
     "explore",
     "finish",
     "label",
+    "limit_cycles",
+    "lyapunov_sign",
     "mark_equilibria",
     "nullclines",
     "panels",
     "phase_portrait",
+    "regime_map",
+    "stability_regions",
     "time_series",
     "title",
 ]
