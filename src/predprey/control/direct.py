@@ -1,7 +1,7 @@
 """The direct method: first guesses, error estimates, and refinement of the mesh."""
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -123,7 +123,7 @@ def _drift(path: Path) -> Array:
     return np.nan_to_num(errors.max(axis=0), nan=1.0, posinf=1.0)
 
 
-def _dips(path: Path) -> Array:
+def _dips(path: Path) -> Any:
     """The intervals in which a non-negative state is negative between the collocation points."""
     v = path.at(inside(path.mesh, np.linspace(0, 1, 21)))[:, path.problem.floored]
     return (v < 0).any(axis=1).reshape(-1, 21).any(axis=1)

@@ -105,7 +105,8 @@ def _direct(guesses: list[Path], tolerance: float, check: bool) -> _Found:
     if not best or not best.run:
         raise ComputationError(
             f"the direct method failed from every start: {outcomes[0]}. Check that the objective "
-            "is bounded, and list under nonnegative any state that a control can exhaust"
+            "is defined and bounded, smooth any min, max, abs or step, and list under "
+            "nonnegative any state that a control can exhaust"
         )
     starts = [o.objective if isinstance(o, direct.Optimum) else None for o in outcomes]
     if any(v is not None and abs(_excess(best, v, tolerance)) > 1 for v in starts):
