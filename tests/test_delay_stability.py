@@ -228,3 +228,9 @@ def test_the_picture_of_the_roots():
     lines = {line.get_label(): line for line in characteristic_roots(e, Figure().subplots()).lines}
     assert list(lines["unstable root"].get_ydata()) == [z.imag for z in e.eigenvalues[:2]]
     assert len(lines["stable root"].get_xdata()) == len(e.eigenvalues) - 2
+
+
+def test_a_pair_that_shrinks_to_a_double_zero_is_not_a_hopf_point():
+    model = Model({"x": "x*(1 - x(t - 1) - y)", "y": "y*(x(t - 1) - d)"}, {"d": 0.4})
+    assert hopf_points(model, "d", 0, 2) == []
+    assert equilibria(model.set(d=1e-3)).interior[0].stability == "stable"

@@ -21,7 +21,6 @@ from predprey.errors import ComputationError, InputError
 from predprey.model.model import Model
 from predprey.model.numbers import exact
 
-_ON_AXIS = 1e-12  # a real part this small, relative to the root, is rounding
 _MOST_SAMPLES = 5000
 
 
@@ -89,19 +88,17 @@ class _Sample(NamedTuple):
     value: float
     roots: Complex
     velocities: Complex
+    noise: Array  # a real part below this is rounding
+    drift: Array  # and so is a velocity below this
 
     @property
     def signs(self) -> Array:
-        return np.asarray(np.sign(self.roots.real) * ~_on_axis(self.roots))
+        return np.asarray(np.sign(self.roots.real) * (abs(self.roots.real) > self.noise))
 
     @property
     def unstable(self) -> float:
         """How many roots are unstable; one on the axis counts as a half."""
         return float(((self.signs + 1) * np.where(self.roots.imag, 1, 0.5)).sum())
-
-
-def _on_axis(roots: Any) -> Any:
-    return abs(roots.real) <= _ON_AXIS * abs(roots)
 
 
 class _Scan:
@@ -119,14 +116,17 @@ class _Scan:
         return max(min(abs(value), span), 1e-6 * span, 1e-5 * abs(value))
 
     def sample(self, value: float) -> _Sample | None:
-        linear = self.linear(value)
+        x, p = self.branch.at(value), self.branch.family.parameters(value)
+        linear = self.system.linear(x, p)
         if not (np.isfinite(linear.matrices).all() and np.isfinite(linear.lags).all()):
             return None
-        roots = linear.roots(stable=len(self.system.field.u) + 3)
+        roots = linear.roots(stable=len(x) + 3)
         room = max(self.low - value, self.high - value, key=abs)
-        step = math.copysign(min(1e-7 * self.scale(value), abs(room)), room)
+        step = math.copysign(min(1e-6 * self.scale(value), abs(room)), room)
         velocities = (self.linear(value + step).polish(roots) - roots) / step
-        return _Sample(value, roots, np.nan_to_num(velocities))
+        shaken = self.system.linear(x * (1 + 1e-13 * np.cos(np.arange(len(x)))), p).polish(roots)
+        noise = 1e-12 * abs(roots) + np.nan_to_num(abs((shaken - roots).real))
+        return _Sample(value, roots, np.nan_to_num(velocities), noise, noise / abs(100 * step))
 
     def points(self) -> list[DelayHopf]:
         # The branch has more points where the equilibrium changes fast.
@@ -142,21 +142,26 @@ class _Scan:
             if not sure and wide and (middle := self.sample((a.value + b.value) / 2)):
                 todo += [(a, middle), (middle, b)]
             else:
-                found += [self.locate(a.value, b.value, a.roots[i], b.roots[j]) for i, j in pairs]
+                found += [self.locate(a, b, i, j) for i, j in pairs]
         raise ComputationError(
             f"too many roots cross the axis: narrow the range of {self.branch.family.name}"
         )
 
-    def locate(self, a: float, b: float, first: complex, last: complex) -> DelayHopf | None:
-        """The crossing of the root that goes from `first` at a to `last` at b."""
+    def locate(self, left: _Sample, right: _Sample, i: int, j: int) -> DelayHopf | None:
+        """The crossing of the root that is number i on the left and number j on the right."""
         from scipy.optimize import brentq
+
+        a, b, first, last = left.value, right.value, left.roots[i], right.roots[j]
+        touches = not (left.signs[i] and right.signs[j])
+        if touches and abs(last.real - first.real) < 1e3 * right.noise[j]:
+            return None  # it only fades into rounding
 
         def root(value: float) -> complex:
             guess = first + (last - first) * (value - a) / (b - a)
             return complex(self.linear(value).polish([guess])[0])
 
-        value = a if _on_axis(first) else b
-        if not (_on_axis(first) or _on_axis(last)):
+        value = b if left.signs[i] else a
+        if not touches:
             try:
                 value = brentq(lambda v: root(v).real, a, b, xtol=1e-14 * (b - a), disp=False)
             except ValueError:
@@ -193,15 +198,16 @@ def _follow(a: _Sample, b: _Sample) -> tuple[set[tuple[int, int]], bool]:
         misses = b.roots - a.roots[i] - moves[i]
         j = int(abs(misses).argmin())
         start, end, miss = a.roots[i], b.roots[j], misses[j]
+        doubt = abs(miss.real) - a.drift[i] * abs(b.value - a.value)
         others = abs(b.roots - end)
         gap = min(others[others > 1e-9 * abs(end)].min(initial=np.inf), end.imag)
         if abs(miss) >= gap / 4:
             sure = False
         elif before[i] != after[j]:
             pairs.add((int(i), j))
-            sure &= abs(miss.real) < abs(end.real - start.real) / 2
+            sure &= doubt < abs(end.real - start.real) / 2
         elif before[i]:
-            sure &= abs(miss.real) < min(abs(start.real), abs(end.real))
+            sure &= doubt < min(abs(start.real), abs(end.real))
     return pairs, sure
 
 
