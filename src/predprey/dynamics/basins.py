@@ -72,7 +72,7 @@ class Basins(display.Tabular):
         names = list(self.model.equations)
         if len(names) != 2 or len(self.ranges) != 2:
             return ()
-        scale = np.array([self.ranges[name][1] for name in names])
+        scale = _scale(self.model, self.ranges, 1)
         curves = [*stable_manifolds(self.model, scale), *self._repellers]
         return tuple(dict(zip(names, curve, strict=True)) for curve in curves)
 
@@ -106,7 +106,7 @@ def basins(
 
     `plane` names the one or two states that vary: by default those in `ranges`, then the first.
     The others keep the model's initial values, or those in `start`. A state without a range gets
-    one from zero to beyond the equilibria. `workers` is the number of threads, by default all cores.
+    one from zero to beyond the attractors. `workers` counts threads, by default one a core.
     """
     model = model.ordinary("a map of basins").start(start)
     given = grids.checked_ranges({} if ranges is None else ranges)
@@ -116,14 +116,16 @@ def basins(
     workers = None if workers is None else grids.checked_count(workers, "workers", 1024)
     model, notes = _restrict(model, varied)
     window = {name: given.get(name) or (0.0, grids.reach(model, name)) for name in varied}
-    axes = grids.centres(window, resolution)
-    scale = np.array(
-        [window[x][1] if x in window else grids.reach(model, x) for x in model.equations]
-    )
+    values = {x: model.initial.get(x, 0) for x in model.equations}
     with np.errstate(all="ignore"):
-        sorter = _Sorter(model, scale, workers)
-        starts = grids.fill({x: model.initial.get(x, 0) for x in model.equations}, axes)
-        fates = sorter.sort(sorter.flow.field.encode(starts), max_steps)
+        sorter = _Sorter(model, _scale(model, window, 1e-3), workers)
+        if chosen := window.keys() - given.keys():  # a coarse look, to make room for any cycle
+            sorter.sort(grids.fill(values, grids.centres(window, 4)), min(_PILOT_STEPS, max_steps))
+        for name in chosen:
+            peaks = [float(f"{1.2 * cycle.max[name]:.2g}") for cycle, _ in sorter.tubes]
+            window[name] = (0.0, max([window[name][1], *peaks]))
+        axes = grids.centres(window, resolution)
+        fates = sorter.sort(grids.fill(values, axes), max_steps)
     attractors, labels = sorter.tally(fates)
     labels = labels.reshape([resolution] * len(axes))
     notes += sorter.notes + _advice(model, attractors)
@@ -131,13 +133,11 @@ def basins(
 
 
 def _plane(model: Model, ranges: Mapping[str, grids.Range], plane: Any) -> list[str]:
-    if plane is None:
-        plane = list(dict.fromkeys([*ranges, *model.equations]))[: max(2, len(ranges))]
-        plane = (
-            sorted(plane, key=lambda x: [*model.equations, x].index(x))
-            if len(ranges) < 2
-            else plane
-        )
+    if plane is None and len(ranges) > 1:
+        plane = list(ranges)
+    elif plane is None:
+        first = list(dict.fromkeys([*ranges, *model.equations]))[:2]
+        plane = [name for name in model.equations if name in first]
     names = [str(name) for name in plane] if isinstance(plane, tuple | list) else [str(plane)]
     for name in (*names, *ranges):
         if name not in model.equations:
@@ -168,6 +168,12 @@ def _restrict(model: Model, varied: list[str]) -> tuple[Model, list[str]]:
     initial = {x: value for x, value in model.initial.items() if x not in absent}
     notes.append(f"The attractors are those of the model without {', '.join(absent)}.")
     return Model(equations, model.parameters, initial, name=model.name), notes
+
+
+def _scale(model: Model, window: Mapping[str, grids.Range], part: float) -> Array:
+    """The size of each state: its own, or this part of the window if that is far larger."""
+    tops = {name: part * high for name, (_, high) in window.items()}
+    return np.array([max(grids.reach(model, x), tops.get(x, 0)) for x in model.equations])
 
 
 def _advice(model: Model, attractors: tuple[Attractor, ...]) -> list[str]:
@@ -201,13 +207,14 @@ class _Sorter:
     def _columns(self, points: Any) -> Array:
         return np.reshape([floats(e.state) for e in points], (-1, len(self.model.states))).T
 
-    def _judge(self, u: Array, runs: Labels) -> Labels:
+    def _judge(self, u: Array, runs: Labels) -> tuple[Labels, Array]:
         labels, x = np.full(len(runs), UNSETTLED), self.flow.field.decode(u)
         for k, (_, tube) in enumerate(self.tubes, start=len(self.stable)):
             labels[tube.holds(u)] = k
         for k in range(len(self.stable)):
             labels[self.traps.hold(k, x)] = k
-        return labels
+        waits = [0.0] * len(self.stable) + [cycle.period for cycle, _ in self.tubes]
+        return labels, np.array([*waits, 0.0])[labels]
 
     def _find_cycles(self) -> None:
         from predprey.dynamics.cycles import cycles
@@ -221,7 +228,7 @@ class _Sorter:
         orbits = {k: np.array(list(c.orbit.states.values())) for k, c in enumerate(found)}
         self.repellers = tuple(x for k, x in orbits.items() if found[k].stability == "unstable")
         for k, cycle in enumerate(found):
-            if cycle.stability == "stable":
+            if cycle.stability == "stable" and min(cycle.min.values()) >= 0:
                 others = [x for j, x in orbits.items() if j != k]
                 near = np.hstack([self._columns(equilibria(self.model)), *others])
                 self.tubes.append((cycle, Tube(self.flow, self.p, cycle.orbit, near)))
@@ -239,8 +246,9 @@ class _Sorter:
             out.labels[left], out.steps[left] = more.labels, first + more.steps
         return out
 
-    def sort(self, u: Array, max_steps: int) -> Labels:
+    def sort(self, starts: Array, max_steps: int) -> Labels:
         """The fate of each start. A pilot sample shows how long it is worth waiting."""
+        u = self.flow.field.encode(starts)
         sample = np.random.default_rng(0).permutation(u.shape[1])[:_PILOT_RUNS]
         pilot = self._run(u[:, sample], _PILOT_STEPS, max_steps)
         if len(sample) == u.shape[1]:

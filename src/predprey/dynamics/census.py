@@ -46,7 +46,7 @@ def _record(table: Array, x: Array, at: Labels) -> tuple[Array, Array, Labels]:
     fresh, left = np.zeros(len(at), bool), np.arange(len(at))
     while True:
         same = abs(table[:, at[left]] - x[:, left, None]) <= 1e-6 * x[:, left, None]
-        left = left[~same.all(axis=0).any(axis=1)]
+        left = left[~np.any(same.all(axis=0), axis=1)]
         slots = np.isfinite(table[0, at[left]]).sum(axis=1)
         left, slots = left[slots < 64], slots[slots < 64]  # more is a continuum
         if not len(left):

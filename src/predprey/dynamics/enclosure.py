@@ -68,7 +68,7 @@ def _power(base: Bounds, exponent: int) -> Bounds:
 def _apply(name: str, args: list[Bounds]) -> Bounds:
     low, high = args[0]
     if name in ("Add", "Min", "Max"):
-        join = {"Add": np.add, "Min": np.minimum, "Max": np.maximum}[name]
+        join: Any = {"Add": np.add, "Min": np.minimum, "Max": np.maximum}[name]
         return reduce(lambda a, b: _hull(join(a[0], b[0]), join(a[1], b[1])), args)
     if name == "Mul":
         return reduce(lambda a, b: _hull(*(x * y for x in a for y in b)), args)

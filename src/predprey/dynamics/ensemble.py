@@ -22,7 +22,9 @@ from predprey.dynamics.field import Array, Field
 from predprey.model.model import Model
 
 Labels = NDArray[np.int_]
-Judge = Callable[[Array, Labels], Labels]  # (coordinates, numbers of the runs) -> attractor or -1
+# From coordinates and the runs' numbers to their attractors, or -1, and how long each run must keep
+# that label before it counts.
+Judge = Callable[[Array, Labels], tuple[Labels, Any]]
 
 UNSETTLED, UNBOUNDED, NEGATIVE, VANISHING, UNDEFINED = -1, -2, -3, -4, -5
 FATES = {
@@ -33,7 +35,7 @@ FATES = {
     UNSETTLED: "unsettled",
 }
 TOLERANCE = 1e-10
-LANES = 16
+LANES = 16  # runs in a batch: several SIMD registers, to spread the cost of a call
 _CHUNK = 8192  # runs; fixed, so that results do not depend on the number of cores
 _HUGE, _TINY = 1e12, 1e-40  # of a state's scale
 _FOREVER = 1e150
@@ -48,7 +50,7 @@ class Flow:
 
     def __init__(self, models: Sequence[Model], scale: Array, p: Array) -> None:
         self.field, self.plain = Field.of(models[0]), Field.of(models[0], log=False)
-        self.scale = scale
+        self.scale, self.units = scale, np.where(self.field.log, 1.0, scale)[:, None]
         signs = tuple(int(s[0]) if (s == s[0]).all() else None for s in np.sign(p))
         self.leaky = _leaky(self.plain, self.field.log, signs)
         self.compiled = not any(self.leaky) and all(taylor.suits(m, self.field) for m in models)
@@ -82,10 +84,10 @@ class Flow:
 
     def _batches(self, u: Array, p: Array, steps: int, limit: Array) -> tuple[Array, Array]:
         """heyoka's error control is absolute below 1, so it gets states and time in own units."""
-        n, count = u.shape
-        units = np.where(self.field.log, 1.0, self.scale)[:, None]
+        (n, count), units = u.shape, self.units
         padded = np.minimum(np.arange(-(-count // LANES) * LANES), count - 1).reshape(-1, LANES)
-        states = np.vstack([u / units, np.zeros(count)])[:, padded].transpose(1, 0, 2).copy()
+        states = np.zeros((len(padded), n + 1, LANES))
+        states[:, :n] = (u / units).take(padded, axis=1).swapaxes(0, 1)
         times = (limit / self.tick)[padded]
         template, idle = _integrators(self.field)
         try:
@@ -93,7 +95,7 @@ class Flow:
         except Empty:
             integrator = copy(template)
         state, pars, clock = integrator.state, integrator.pars, integrator.time
-        pars[: n + 1] = np.vstack([[self.tick], units])[: len(pars)]
+        pars[: n + 1] = np.r_[self.tick, self.scale][: len(pars), None]
         own, p = pars[n + 1 :], p[: max(0, len(pars) - n - 1)]
         own[:], varies = p[:, :1], (p != p[:, :1]).any()
         ends = times.tolist() if (limit != limit[0]).any() else [float(times[0, 0])] * len(times)
@@ -115,10 +117,11 @@ class Flow:
         tests = [(x < 0).any(axis=0), (x > _HUGE).any(axis=0), gone]
         return np.select(tests, [NEGATIVE, UNBOUNDED, VANISHING], UNSETTLED)
 
-    def is_stiff(self, u: Array, p: Array, step: Array) -> Any:
-        """Whether steps of this length are limited by a fast decaying mode."""
+    def is_stiff(self, u: Array, p: Array, step: Array, already: Any) -> Any:
+        """Whether explicit steps of this length would crawl because of a fast decaying mode."""
         jacobian = np.nan_to_num(self.field.jacobian(0.0, u, p), posinf=0, neginf=0)
-        return -np.trace(jacobian) * step > 3
+        pace = abs(self.field(0.0, u, p) / self.units).max(axis=0)
+        return (-np.trace(jacobian) * step > 2) & (already | (pace * step < 0.02))
 
 
 class Outcome(NamedTuple):
@@ -157,32 +160,42 @@ def cores() -> int:
 
 
 def _rounds(flow: Flow, p: Array, judge: Judge, budget: int, runs: Labels, out: Outcome) -> None:
-    u, p, done, stiff = out.u[:, runs], p[:, runs], 0, np.zeros(len(runs), bool)
+    u, p, done, stiff = out.u.take(runs, 1), p[:, runs], 0, np.zeros(len(runs), bool)
+    seen, held = np.full(len(runs), UNSETTLED), np.zeros(len(runs))
     while runs.size and done < budget:
         steps = min(max(16, done // 3), 200, budget - done)
+        before, done = u, done + steps
         u, elapsed = flow.advance(u, p, steps, stiff=stiff)
-        done += steps
+        near, wait = judge(u, runs)
+        seen, held = near, np.where(near == seen, held + elapsed, 0)
         labels = flow.escapes(u)
-        labels = np.where(labels == UNSETTLED, judge(u, runs), labels)
-        if (stuck := (labels == UNSETTLED) & ~(elapsed > 0)).any():
-            labels[stuck] = UNDEFINED
+        labels = np.where((labels == UNSETTLED) & (held >= wait), near, labels)
+        labels[(labels == UNSETTLED) & ~(elapsed > 0)] = UNDEFINED
         out.labels[runs], out.u[:, runs], out.steps[runs] = labels, u, done
-        if done >= 48:
-            stiff = flow.is_stiff(u, p, elapsed / steps / np.where(stiff, 1, flow.effort))
         going = labels == UNSETTLED
-        runs, u, p, stiff = runs[going], u[:, going], p[:, going], stiff[going]
+        if done >= 80:
+            stiff = flow.is_stiff(u, p, elapsed / steps / np.where(stiff, 1, flow.effort), stiff)
+            going &= (abs(u - before) > 1e-15 * abs(u)).any(axis=0)  # else at rest on a saddle
+        runs, u, p, stiff, seen, held = (
+            a.compress(going, -1) for a in (runs, u, p, stiff, seen, held)
+        )
 
 
 @lru_cache(maxsize=32)
 def _integrators(field: Field) -> tuple[Any, SimpleQueue[Any]]:
-    """A batch integrator to copy, and the idle copies. Its first parameters are the units."""
+    """A batch integrator to copy, and the idle copies. Its first parameters are the units.
+
+    The last state only paces the steps, as in `taylor.system` but at half the cost: its poles lie
+    just beyond the unbounded, so no step takes a logarithm more than a fraction of the way there.
+    """
     tick, *units = sympy.symbols(f"unit:{len(field.u) + 1}")
-    sizes = [1 if log else unit for unit, log in zip(units, field.log, strict=True)]
-    scaled = field.rates.xreplace({u: u * size for u, size in zip(field.u, sizes, strict=True)})
-    rates = [tick * rate / size for rate, size in zip(scaled, sizes, strict=True)]
-    system = taylor.system(
-        Field(sympy.ImmutableMatrix(rates), field.log, field.u, (tick, *units, *field.p))
-    )
+    own = list(zip(field.u, units, field.log, strict=True))
+    scaled = field.rates.xreplace({u: u * unit for u, unit, log in own if not log})
+    rates = [tick * f / (1 if log else unit) for f, (_, unit, log) in zip(scaled, own, strict=True)]
+    pace = sympy.Add(*(1 / (u - sympy.log(unit) - 30) for u, unit, log in own if log))
+    extended = Field(field.rates, field.log, field.u, (tick, *units, *field.p))
+    variables = taylor.convert(extended, [*field.u, sympy.Symbol("pace")])
+    system = list(zip(variables, taylor.convert(extended, [*rates, pace]), strict=True))
     large = sum(sympy.count_ops(rate) for rate in rates) > 150
     zeros = np.zeros((len(system), LANES))
     batch = taylor.heyoka().taylor_adaptive_batch(system, zeros, tol=TOLERANCE, compact_mode=large)

@@ -61,13 +61,13 @@ def centres(ranges: Mapping[str, Range], resolution: int) -> dict[str, Array]:
 
 
 def fill(values: Mapping[str, Any], axes: Mapping[str, Array]) -> Array:
-    """A column of the values for each cell, with those named in `axes` varying, the last fastest."""
+    """A column of the values for each cell, with those in `axes` varying, the last fastest."""
     grid = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
     rows = (grid[name].ravel() if name in grid else float(v) for name, v in values.items())
     return np.array(np.broadcast_arrays(*rows))
 
 
-def community(names: Iterable[str], present: Iterable[Any], oscillates: bool = False) -> str:
+def community(names: Iterable[str], present: Any, oscillates: bool = False) -> str:
     """An attractor in words, by the states that are positive on it."""
     flags = dict(zip(names, present, strict=True))
     alive = ", ".join(name for name, flag in flags.items() if flag)

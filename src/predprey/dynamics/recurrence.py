@@ -1,7 +1,7 @@
 """Whether many runs, each with its own parameters, are closing on stable limit cycles.
 
-Looking periodic is not enough: a slow spiral does too. Newton's method must close the orbit, and its
-Floquet multipliers must lie inside the unit circle.
+Looking periodic is not enough: a slow spiral does too. Newton's method must close the orbit, and
+its Floquet multipliers must lie inside the unit circle.
 """
 
 from typing import Any
@@ -12,15 +12,14 @@ from predprey.dynamics import stepping
 from predprey.dynamics.ensemble import Flow
 from predprey.dynamics.field import Array
 
-_NUDGE = 1e-6
-_MARGIN = 1e-4  # a multiplier nearer than this to the unit circle decides nothing
+_MARGIN = 1e-3  # a multiplier nearer than this to the unit circle decides nothing
 
 
-def stable_cycles(flow: Flow, u: Array, p: Array, steps: int, multiple: bool) -> tuple[Any, Any]:
+def stable_cycles(flow: Flow, u: Array, p: Array, steps: int, last: bool) -> tuple[Any, Any]:
     """Which runs lead to a stable cycle of at most `steps` steps, and the states present on it.
 
-    With `multiple`, the period is taken from the closest return and not the first, which finds
-    cycles whose period has doubled.
+    The `last` attempt takes the closest return and not the first, for a period that has doubled,
+    and finer differences, for a cycle that grazes the edge of its basin.
     """
     log = np.array(flow.field.log)[:, None]
     points, times = [u], [np.zeros(u.shape[1])]
@@ -29,15 +28,17 @@ def stable_cycles(flow: Flow, u: Array, p: Array, steps: int, multiple: bool) ->
         points.append(new)
         times.append(times[-1] + elapsed)
     path = np.array(points)
-    present = flow.field.decode(path.max(axis=0)) > 1e-7 * flow.scale[:, None]
-    dying = log & ~present & (path[-1] < path[0])
-    units = np.where(log, 1.0, flow.scale[:, None])
+    early, late = (flow.field.decode(half.max(axis=0)) for half in np.array_split(path, 2))
+    dying = log & (early < 1e-2 * flow.scale[:, None]) & (late <= 0.95 * early)
+    present = np.where(log, ~dying, late > 1e-7 * flow.scale[:, None])
+    units = flow.units
     # Start where the rarest state is commonest, as troughs are slow and alike.
     first = np.where(dying, np.inf, path / units)[: len(path) // 2].min(axis=1).argmax(axis=0)
     u = path[first, :, np.arange(len(first))].T
+    u = np.where(dying, np.log(flow.scale)[:, None] - 40, u)  # the cycle lies where they are absent
     heading = flow.field(0.0, u, p) / units * ~dying
-    period = _returns((path - u) / units * ~dying, np.array(times), heading, first, multiple)
-    return _shoot(flow, u, p, period, dying, 2 * steps), present
+    period = _returns((path - u) / units * ~dying, np.array(times), heading, first, last)
+    return _shoot(flow, u, p, period, dying, 2 * steps, 1e-10 if last else 1e-6), present
 
 
 def _returns(offsets: Array, times: Array, heading: Array, first: Any, closest: bool) -> Array:
@@ -53,21 +54,25 @@ def _returns(offsets: Array, times: Array, heading: Array, first: Any, closest: 
     return np.where(passes.any(axis=0), when, np.nan)
 
 
-def _shoot(flow: Flow, u: Array, p: Array, period: Array, dying: Any, steps: int) -> Any:
+def _shoot(
+    flow: Flow, u: Array, p: Array, period: Array, dying: Any, steps: int, nudge: float
+) -> Any:
     """Newton's method on the start and period, in the states that are not dying out."""
     n, stable = len(u), np.zeros(len(period), bool)
-    units, eye = np.where(flow.field.log, 1.0, flow.scale)[:, None], np.eye(n)[..., None]
-    runs, going = np.arange(len(period)), period > 0
+    units, eye = flow.units, np.eye(n)[..., None]
+    runs: Any = np.arange(len(period))
+    going: Any = period > 0
     for _ in range(14):
         runs, period, u, p, dying = (a[..., going] for a in (runs, period, u, p, dying))
         if not runs.size:
             break
-        starts = np.hstack([u, *(u + _NUDGE * units * axis for axis in eye)])
-        ends, taken = flow.advance(starts, np.tile(p, n + 1), steps, np.tile(period, n + 1))
-        ends = ends.reshape(n, n + 1, -1) / units[:, None]
-        whole = (taken.reshape(n + 1, -1) > period * (1 - 1e-12)).all(axis=0)
-        monodromy = (ends[:, 1:] - ends[:, :1]) / _NUDGE * ~(dying | dying[:, None])
-        drift = ends[:, 0] - u / units
+        starts = np.hstack([u, *(u + nudge * units * axis for axis in [*eye, *-eye])])
+        ends, taken = flow.advance(starts, np.tile(p, 2 * n + 1), steps, np.tile(period, 2 * n + 1))
+        ends = ends.reshape(n, 2 * n + 1, -1) / units[:, None]
+        whole = (taken.reshape(2 * n + 1, -1) > period * (1 - 1e-12)).all(axis=0)
+        sides = np.array(np.split((ends[:, 1:] - ends[:, :1]) / nudge, 2, axis=1))
+        sides *= ~(dying | dying[:, None])
+        monodromy, drift = (sides[0] - sides[1]) / 2, ends[:, 0] - u / units
         heading = flow.field(0.0, ends[:, 0] * units, p) / units * period * ~dying
         bordered = np.zeros((n + 1, n + 1, len(runs)))
         bordered[:n, :n], bordered[:n, n], bordered[n, :n] = monodromy - eye, heading, heading
@@ -76,10 +81,18 @@ def _shoot(flow: Flow, u: Array, p: Array, period: Array, dying: Any, steps: int
         length = np.linalg.norm(step[:n], axis=0) / np.minimum(size / 6, 1) + abs(step[n])
         going = whole & np.isfinite(length) & (size > 1e-4)
         closed = going & (length < 1e-4)
-        along = heading[:, closed] / size[closed]
-        across = (eye - along * along[:, None]).T @ monodromy[..., closed].transpose(2, 0, 1)
-        attracts = abs(np.linalg.eigvals(across)).max(axis=1) < 1 - _MARGIN
+        attracts = _attracts(sides[..., closed], heading[:, closed] / size[closed])
         stable[runs[closed]] = attracts & ((drift < 0) | ~dying).all(axis=0)[closed]
         step /= np.maximum(1, 2 * length)
         u, period, going = u + step[:n] * units, period * (1 + step[n]), going & ~closed
     return stable
+
+
+def _attracts(sides: Array, along: Array) -> Any:
+    """Whether the multipliers across the orbit are inside the unit circle by more than their error.
+
+    The monodromy matrix is estimated from each side, and the two results give that error.
+    """
+    across = (np.eye(len(along))[..., None] - along * along[:, None]).T
+    largest = abs(np.linalg.eigvals(across @ sides.transpose(0, 3, 1, 2))).max(axis=-1)
+    return largest.max(axis=0) + 2 * np.ptp(largest, axis=0) < 1 - _MARGIN

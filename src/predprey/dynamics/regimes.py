@@ -11,14 +11,14 @@ import numpy as np
 from predprey import display, progress
 from predprey.dynamics import grids
 from predprey.dynamics.census import census
-from predprey.dynamics.ensemble import FATES, UNSETTLED, Flow, Labels, settle
+from predprey.dynamics.ensemble import FATES, UNSETTLED, Flow, Judge, Labels, settle
 from predprey.dynamics.field import Array
 from predprey.dynamics.recurrence import stable_cycles
 from predprey.dynamics.traps import traps
 from predprey.errors import InputError
 from predprey.model.model import Model
 
-_ROUNDS = ((150, 60), (500, 200), (3000, 400))  # steps to settle, then steps in a cycle at most
+_ROUNDS = ((150, 60), (500, 200), (4000, 600))  # steps to settle, then steps in a cycle at most
 _NOTE = (
     "Each stable equilibrium is proved by a trapping region and each cycle is checked by its "
     "Floquet multipliers. They come from a search, which can miss one with a small basin."
@@ -96,25 +96,40 @@ def _survey(corners: list[Model], p: Array, side: int) -> list[tuple[str, ...]]:
     jacobian = np.nan_to_num(flow.plain.jacobian(0.0, x, p[:, at]), posinf=0, neginf=0)
     values, vectors = np.linalg.eig(jacobian.transpose(2, 0, 1))
     stable = values.real.max(axis=1) < 0
-    trap = traps(flow.plain, x[:, stable], p[:, at[stable]], scale, flow.leaky)
-    slots = np.arange(stable.sum()) - np.searchsorted(at[stable], at[stable])
-    table = np.full((slots.max(initial=-1) + 1, side**2), -1)
-    table[slots, at[stable]] = np.where(trap.radius > 0, np.arange(len(slots)), -1)
-    steady: list[list[str]] = [[] for _ in range(side**2)]
-    for cell, present in zip(
-        at[stable][trap.radius > 0], trap.centre[trap.radius > 0] > 0, strict=True
-    ):
-        steady[cell].append(grids.community(names, present))
-
-    def judge(u: Array, cells: Labels) -> Labels:
-        states = flow.field.decode(u)
-        held = [(which >= 0) & trap.hold(which, states) for which in table[:, cells]]
-        return np.where(np.any(held, axis=0), 0, np.full(len(cells), UNSETTLED))
-
+    sinks = _Sinks(flow, x[:, stable], at[stable], p)
     outward = vectors[np.arange(len(at)), :, values.real.argmax(axis=1)].real.T
     starts, cells = _starts(x, at, outward, ~stable, scale, side**2)
-    others = _follow(flow, names, flow.field.encode(starts), cells, p, judge)
+    others = _follow(flow, names, flow.field.encode(starts), cells, p, sinks)
+    steady: list[list[str]] = [[] for _ in others]
+    for cell, state in zip(sinks.at[sinks.proved], sinks.x.T[sinks.proved], strict=True):
+        steady[cell].append(grids.community(names, state > 0))
     return [(*a, *sorted(b)) for a, b in zip(map(_ordered, steady), others, strict=True)]
+
+
+class _Sinks:
+    """The linearly stable equilibria x of the cells `at`, and which of them have had a trap."""
+
+    def __init__(self, flow: Flow, x: Array, at: Labels, p: Array) -> None:
+        self.flow, self.x, self.at, self.p = flow, x, at, p
+        self.proved = np.zeros(len(at), bool)
+
+    def judge(self, cells: Labels) -> Judge:
+        """The judge of runs in these cells. The fewer cells are left, the larger their traps."""
+        flow, wanted = self.flow, np.flatnonzero(np.isin(self.at, cells))
+        at = self.at[wanted]
+        trap = traps(flow.plain, self.x[:, wanted], self.p[:, at], flow.scale, flow.leaky)
+        self.proved[wanted] |= trap.radius > 0
+        slots = np.arange(len(at)) - np.searchsorted(at, at)
+        table = np.full((slots.max(initial=-1) + 1, self.p.shape[1]), -1)
+        table[slots, at] = range(len(at))
+
+        def judge(u: Array, runs: Labels) -> tuple[Labels, float]:
+            labels, x = np.full(len(runs), UNSETTLED), flow.field.decode(u)
+            for which in table[:, cells[runs]]:
+                labels = np.where((which >= 0) & trap.hold(which, x), which, labels)
+            return labels, 0.0
+
+        return judge
 
 
 def _ordered(names: list[str]) -> list[str]:
@@ -140,23 +155,27 @@ def _starts(
 
 
 def _follow(
-    flow: Flow, names: list[str], u: Array, cells: Labels, p: Array, judge: Any
+    flow: Flow, names: list[str], u: Array, cells: Labels, p: Array, sinks: _Sinks
 ) -> list[set[str]]:
     """For each cell, the fates of its runs other than a stable equilibrium."""
     found: list[set[str]] = [set() for _ in range(p.shape[1])]
     with progress.bar(len(cells), "Regimes", "run") as bar:
         for i, (steps, longest) in enumerate(_ROUNDS):
-            out = settle(flow, u, p[:, cells], lambda u, runs, c=cells: judge(u, c[runs]), steps)
+            out = settle(flow, u, p[:, cells], sinks.judge(cells), steps)
             for k in np.flatnonzero(out.labels < UNSETTLED):
                 found[cells[k]].add(FATES[out.labels[k]])
             left = out.labels == UNSETTLED
             u, cells = out.u[:, left], cells[left]
             if len(names) > 1 and len(cells):
-                cyclic, present = stable_cycles(flow, u, p[:, cells], longest, multiple=i == 2)
+                cyclic, present = stable_cycles(
+                    flow, u, p[:, cells], longest, last=i == len(_ROUNDS) - 1
+                )
                 for cell, alive in zip(cells[cyclic], present.T[cyclic], strict=True):
                     found[cell].add(grids.community(names, alive, oscillates=True))
                 u, cells = u[:, ~cyclic], cells[~cyclic]
             bar.update(len(left) - len(cells))
+            if not len(cells):
+                break
     for cell in cells:
         found[cell].add(FATES[UNSETTLED])
     return found

@@ -1,4 +1,6 @@
-"""A thin tube round a stable limit cycle: a run inside it is counted as the cycle's."""
+"""A thin tube round a stable limit cycle: a run that stays in it for a period is the cycle's."""
+
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +44,6 @@ class Tube:
         place[self.absent] = (self.flow.field.decode(u) / self.flow.scale[:, None])[self.absent]
         return np.asarray(np.clip(np.nan_to_num(place.T, nan=1e9), -1e9, 1e9))
 
-    def holds(self, u: Array) -> Array:
+    def holds(self, u: Array) -> Any:
         """Whether each column of coordinates is in the tube."""
         return np.isfinite(self.tree.query(self._place(u), distance_upper_bound=self.width)[0])

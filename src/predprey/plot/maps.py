@@ -38,9 +38,20 @@ def basin_map(result: Basins, ax: Axes | None = None, *, names: Sequence[str] = 
 
 
 def regime_map(result: Regimes, ax: Axes | None = None, *, names: Sequence[str] = ("", "")) -> Axes:
-    """Each pair of parameter values coloured by the attractors that exist there."""
+    """Each pair of parameter values coloured by the attractors found there.
+
+    A dot marks a cell where some other run did not settle.
+    """
     ax = style.axes(ax)
-    _cells(result, result.regimes, ax, names)
+    found = [[fate for fate in r if fate != "unsettled"] or r for r in result.regimes]
+    _cells(result, found, ax, names)
+    doubtful = np.array([len(a) < len(b) for a, b in zip(found, result.regimes, strict=True)])
+    if (cells := np.argwhere(doubtful[result.labels])).size:
+        x, y = (axis[i] for axis, i in zip(result.axes.values(), cells.T, strict=True))
+        size = min(2.5, 100 / len(result.labels))
+        ax.plot(
+            x, y, "o", ms=size, mew=0, color=style.INK, label="a run unsettled", rasterized=True
+        )
     return ax
 
 
@@ -62,8 +73,8 @@ def _cells(
     for k in np.unique(labels):
         text = " or ".join(_typeset(fate, result) for fate in fates[k])
         colours[k], hatch = _fill(ax, text)
-        look = {"fc": colours[k], "ec": "#777777", "lw": 0.4, "hatch": hatch}
-        ax.add_patch(Rectangle(extent[::2], 0, 0, label=text, gid="fate", **look))  # type: ignore[arg-type]
+        look = {"fc": colours[k], "ec": style.INK, "lw": 0.4, "hatch": hatch}
+        ax.add_patch(Rectangle(extent[::2], 0, 0, label=text, gid="fate", **look))
         if hatch:
             mask = np.kron(labels == k, np.ones((4, 4)))
             ax.contourf(mask, [0.5, 2], colors="none", hatches=[hatch], extent=extent)
