@@ -28,7 +28,7 @@ _LARGEST = 700.0  # the logarithm of a multiplier that is still a float
 
 @dataclass(frozen=True)
 class Cycle:
-    """An isolated periodic orbit. `orbit` is one period, in uneven steps, from the first state's peak.
+    """An isolated periodic orbit; `orbit` is one period, from the peak of the first state.
 
     `multipliers` has one entry for each state: the trivial 1, and then the others, largest first.
     """

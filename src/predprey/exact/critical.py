@@ -30,12 +30,14 @@ MAX_BEZOUT = 700  # the product of a system's degrees, beyond which elimination 
 class Critical:
     """Points in the states and then the parameter, and the kinds of which there may be others.
 
-    `continua` are the parameter values at which a whole equation vanishes.
+    `continua` are the parameter values at which a whole equation vanishes. `gave_up` says that
+    folds or crossings were beyond the algebra, so that the branches themselves are in doubt.
     """
 
     points: tuple[tuple[Kind, AlgebraicPoint], ...]
     unsettled: frozenset[str]
     continua: tuple[float, ...] = ()
+    gave_up: bool = True
 
 
 def critical_points(
@@ -55,8 +57,7 @@ class _Family:
         self.states, self.n = model.states, len(model.states)
         self.parameter, self.low, self.high = model.parameter(name), low, high
         self.ring = Ring([*self.states, self.parameter])
-        self.rates = model.rates([name])
-        self.tops, self.bottoms = zip(*map(self.ring.fraction, self.rates), strict=True)
+        self.tops, self.bottoms = zip(*map(self.ring.fraction, model.rates([name])), strict=True)
         factors = [irreducible_factors(top) for top in self.tops]
         self.factors = [[f for f in row if any(f.degrees()[:-1])] for row in factors]
         self.constant = [f for row in factors for f in row if not any(f.degrees()[:-1])]
@@ -66,7 +67,7 @@ class _Family:
 
     def solve(self, hopf: bool) -> Critical:
         found: dict[tuple[bool, tuple[float, ...]], tuple[Kind, AlgebraicPoint]] = {}
-        curves = list(product(*self.factors))
+        curves, gave_up = list(product(*self.factors)), False
         kinds: list[Kind] = ["transcritical", "fold"]
         if hopf and self.n > 1:
             kinds.append("hopf")
@@ -77,6 +78,7 @@ class _Family:
                     found.setdefault((kind == "hopf", tuple(point.floats.values())), (kind, point))
             except TooLargeError:
                 self.unsettled.add(kind)
+                gave_up |= kind != "hopf"
         lines = [
             point.value(self.parameter)
             for f in self.constant
@@ -84,7 +86,9 @@ class _Family:
             if self._in_range(point)
         ]
         points = [item for key, item in found.items() if key[1][-1] not in lines]
-        return Critical(tuple(points), frozenset(self.unsettled), tuple(sorted(set(lines))))
+        return Critical(
+            tuple(points), frozenset(self.unsettled), tuple(sorted(set(lines))), gave_up
+        )
 
     def _points(self, kind: Kind, curve: Sequence[Polynomial]) -> Iterator[AlgebraicPoint]:
         slopes = [[h.derivative(j) for j in range(self.n + 1)] for h in curve]
@@ -155,10 +159,11 @@ class _Family:
 
     def _oscillates(self, point: AlgebraicPoint) -> bool:
         """Whether a pair is on the imaginary axis, away from zero."""
-        jacobian = self.rates.jacobian(self.states)
+        slopes = [[top.derivative(j) for j in range(self.n)] for top in self.tops]
+        rows = zip(slopes, map(self.ring.expression, self.bottoms), strict=True)
+        jacobian = sympy.Matrix([[self.ring.expression(s) / q for s in row] for row, q in rows])
         if inertia(jacobian, point)[1] < 2:
             return False
-        slopes = [[top.derivative(j) for j in range(self.n)] for top in self.tops]
         if point.enclose(_determinant(slopes)).is_zero():
             self.unsettled.add("hopf")
             return False

@@ -62,7 +62,7 @@ def _mark_points(diagram: "Diagram", state: str, ax: Axes) -> None:
         if point.period and not first:  # its state is where the first one peaks
             ends = (b.max[state][b.values == point.value] for b in diagram.cycles)
             where = point.value, max((y for end in ends for y in end), default=where[1])
-        if point.period or point.target:
+        if point.period or point.kind.endswith("clinic"):
             ax.axvline(point.value, color="#BBBBBB", lw=0.7, zorder=0.5)
         if ax.get_yscale() == "log" and where[1] <= 0:
             continue

@@ -6,7 +6,7 @@ of each interval are eliminated first, which leaves a small sparse system in the
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -19,10 +19,12 @@ from predprey.dynamics.field import Array
 
 DEGREE = 6  # even, so that no real growth rate makes an interval singular
 MIN_INTERVALS, MAX_INTERVALS = 10, 600
+_DENSE = 140  # unknowns, up to which a dense solve is the faster
 
 _ROOTS, _WEIGHTS = legendre.leggauss(DEGREE)
 _NODES = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * _NODES - 1, DEGREE))
+_TO_POWERS = np.linalg.inv(np.vander(2 * _NODES - 1))
 _VALUE = legendre.legvander(_ROOTS, DEGREE) @ _TO_LEGENDRE
 _SLOPE = 2 * legendre.legvander(_ROOTS, DEGREE - 1) @ legendre.legder(_TO_LEGENDRE)
 
@@ -88,7 +90,7 @@ class Orbit:
         phase = phase % 1
         j = np.minimum(np.searchsorted(self.mesh, phase, "right"), len(self.nodes)) - 1
         local = 2 * (phase - self.mesh[j]) / np.diff(self.mesh)[j] - 1
-        basis = legendre.legvander(local, DEGREE) @ _TO_LEGENDRE
+        basis = np.vander(local.ravel(), DEGREE + 1).reshape(*local.shape, -1) @ _TO_POWERS
         return np.einsum("...k,...ki->...i", basis, self.closed[j])
 
     def on(self, mesh: Array) -> "Orbit":
@@ -144,9 +146,9 @@ def condense(durations: Array, jacobian: Array, forcing: Array | None = None) ->
     """
     count, _, n, _ = jacobian.shape
     scaled = (durations[:, None, None, None] * jacobian)[:, :, :, None, :]
-    blocks = np.kron(_SLOPE, np.eye(n)) - (scaled * _VALUE[:, None, :, None]).reshape(
-        count, DEGREE * n, -1
-    )
+    blocks = (_SLOPE[:, None, :, None] * np.eye(n)[:, None]).reshape(DEGREE * n, -1) - (
+        scaled * _VALUE[:, None, :, None]
+    ).reshape(count, DEGREE * n, -1)
     right = [-blocks[..., :n]]
     right += [] if forcing is None else [forcing.reshape(count, DEGREE * n, -1)]
     try:
@@ -189,27 +191,35 @@ def newton(
 def _solve(transfer: Array, borders: Array, corner: Array) -> Array:
     """The cyclic system with its two borders, for the residual and for the tangent."""
     count, n, _ = transfer.shape
-    size = count * n
-    own = np.arange(size)[:, None]
-    columns = np.hstack([own // n * n + np.arange(n), 0 * own + [size, size + 1], (own + n) % size])
-    entries = np.hstack([transfer.reshape(size, -1)[:, :-1], np.full((size, 1), -1.0)])
+    size, borders = count * n + 2, np.hstack([borders, corner[:, :2]])
     # Small borders are not chosen as pivots before the end, which keeps the factors sparse.
-    small = 1e-6 / abs(np.hstack([borders, corner[:, :2]])).max(axis=1, keepdims=True)
-    entries = np.append(entries, small * np.hstack([borders, corner[:, :2]]))
-    columns = np.append(columns, np.tile(np.arange(size + 2), 2))
-    starts = np.append(np.arange(size + 1) * (n + 3), [len(entries) - size - 2, len(entries)])
-    right = np.zeros((size + 2, 2))
-    right[:, 0] = -np.append(transfer[..., -1], corner[:, 2:] * small)
-    right[-1, 1] = small[1, 0]
+    small = 1e-6 / abs(borders).max(axis=1, keepdims=True)
+    band = np.concatenate([transfer[..., :-1], np.full((count, n, 1), -1.0)], axis=2)
+    entries, right = np.append(band, small * borders), np.zeros((size, 2))
+    right[:, 0], right[-1, 1] = -np.append(transfer[..., -1], corner[:, 2:] * small), small[1, 0]
     try:
-        matrix = csc_array((entries, columns, starts), shape=(size + 2, size + 2)).T.tocsc()
-        return np.asarray(splu(matrix, permc_spec="NATURAL").solve(right))
-    except RuntimeError:
+        if size > _DENSE:
+            matrix = csc_array((entries, _pattern(count, n)), shape=(size, size))
+            return np.asarray(splu(matrix, permc_spec="NATURAL").solve(right))
+        dense = np.zeros((size, size))
+        dense[_pattern(count, n)] = entries
+        return np.asarray(np.linalg.solve(dense, right), float)
+    except (RuntimeError, np.linalg.LinAlgError):
         raise Lost from None
 
 
+@lru_cache(maxsize=256)
+def _pattern(count: int, n: int) -> tuple[Array, Array]:
+    """The rows and columns of the entries of the cyclic system."""
+    size = count * n
+    own = np.arange(size)[:, None]
+    band = np.hstack([own // n * n + np.arange(n), 0 * own + [size, size + 1], (own + n) % size])
+    rows = np.append(np.repeat(own, n + 3), np.repeat([size, size + 1], size + 2))
+    return rows, np.append(band, np.tile(np.arange(size + 2), 2))
+
+
 def correct(
-    system: System, guess: Orbit, normal: Orbit | None = None, limit: int = 8
+    system: System, guess: Orbit, normal: Orbit | None = None, limit: int = 8, enough: float = 1e-5
 ) -> tuple[Orbit, Orbit, int]:
     """The orbit near a guess, its tangent and the iterations spent; by default at a fixed value."""
     if normal is None:
@@ -221,7 +231,7 @@ def correct(
         if not size < max(3 * before, 1e-3) or not abs(step.tail[0]) < 1:
             break
         orbit, before = orbit.plus(1, step), size
-        if size < 1e-5:
+        if size < enough:  # the error left is about its square
             if orbit.amplitude < 0.05 * guess.amplitude:  # it fell into an equilibrium
                 break
             return orbit, tangent, count

@@ -19,8 +19,8 @@ from predprey.dynamics.continuation.system import System
 from predprey.dynamics.field import Array
 
 OFFSET = 1e-6  # from the saddle along its eigenvector; the error is its square, and then decays
-ROUGH, FINE = 1e-7, 1e-11
-SAMPLES = 12
+ROUGH, FINE = 1e-6, 1e-11
+SAMPLES = 8
 MAX_TURN = 3 * math.pi  # of the direction of motion, after which a separatrix is only spiralling
 
 
@@ -64,10 +64,9 @@ Separatrix = tuple[_Saddle, int, int]  # with the sign and side of `_Saddle.star
 def connections(
     steady: Steady, curves: Sequence[Curve], system: System, hints: Sequence[float]
 ) -> list[Connection]:
-    """The connections off the axes; the parameter is sampled evenly, and closely at the hints."""
+    """The connections off the axes; the parameter is sampled evenly, and at the hints."""
     saddles, span = list(_saddles(steady, curves)), steady.high - steady.low
-    near = [hint + side * span * d for hint in hints for side in (-1, 1) for d in (3e-4, 1e-2)]
-    grid = [*np.linspace(steady.low, steady.high, SAMPLES + 1)[1:-1], *near]
+    grid = [*np.linspace(steady.low, steady.high, SAMPLES + 1)[1:-1], *hints]
     gaps, found = _Gaps(system), list[Connection]()
     for a, b in product(saddles, repeat=2):
         low, high = max(a.low, b.low), min(a.high, b.high)
@@ -134,7 +133,7 @@ class _Gaps:
         return float(root)
 
     def _meeting(self, out: Separatrix, back: Separatrix, value: float) -> tuple[float, Array]:
-        """The signed gap where two separatrices run closest, beside their distance from the saddles."""
+        """The signed gap where two separatrices are closest, over their distance from a saddle."""
         paths = []
         for way in (out, back):
             if (way, value) not in self._paths:

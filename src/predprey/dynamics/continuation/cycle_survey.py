@@ -21,8 +21,8 @@ from predprey.progress import bar
 DOUBLINGS = 2  # how many times a branch of doubled period is itself followed
 SHARES = (0.0, 1.0, 0.47)  # of the range, at which cycles are searched for
 
+_LONG = ("saddle", "period", "lost")  # the endings at which the period may be infinite
 _ENDINGS = {
-    "range": "leave the range at {at}",
     "hopf": "shrink into a Hopf point near {at}",
     "saddle": "end near {at}, where their period grows without bound",
     "period": "were left at {at}, where their period had grown a thousandfold",
@@ -60,6 +60,9 @@ class CycleSurvey:
                 progress.update()
             if len(size) == 2 and self.systems:
                 self._connect()
+            for value in self._loose_ends():
+                for near in (value - 2e-3 * self.span, value + 2e-3 * self.span):
+                    self._search(float(np.clip(near, survey.low, survey.high)))
         self.notes += [f"The cycles {origin} {self._fate(f)}." for origin, f in self.families]
         self.branches = [branch for _, family in self.families for branch in self._cut(family)]
 
@@ -77,8 +80,7 @@ class CycleSurvey:
             if system.holds(x) and system.alive[present].all():
                 mode = system.tangent(x, form.mode)
                 family = self._follower(system).from_hopf(system.encode(x), value, form.omega, mode)
-                if not _vertical(family):
-                    self._add(f"born at {self.survey.where(value)}", family)
+                self._add(f"born at {self.survey.where(value)}", family)
                 return
 
     def _reached(self, family: Family) -> Array | None:
@@ -111,6 +113,12 @@ class CycleSurvey:
                             break
 
     def _add(self, origin: str, family: Family, depth: int = 0) -> None:
+        names = zip(self.survey.model.equations, family.system.alive, strict=True)
+        if absent := [name for name, alive in names if not alive]:
+            origin = f"without {' and '.join(absent)} {origin}"
+        if family.ending == "flat":
+            self.notes.append(f"The closed orbits {origin} are neutral, and not limit cycles.")
+            return
         if len(family.orbits) < 2:
             self.notes.append(f"The cycles {origin} could not be followed.")
             return
@@ -132,14 +140,16 @@ class CycleSurvey:
             if point.kind == kind and close and abs((point.period or 0) / orbit.period - 1) < 1e-4:
                 return False
         state = self.survey.named(system.decode(orbit(orbit.peaks()[1, :1])[0]))
-        self.points.append(Bifurcation(kind, orbit.value, state, period=orbit.period))
+        self.points.append(
+            Bifurcation(kind, self.survey.rounded(orbit.value), state, period=orbit.period)
+        )
         return True
 
     def _double(self, system: System, orbit: Orbit, depth: int) -> None:
         origin = f"of doubled period born at {self.survey.where(orbit.value)}"
         for _, other in self.families:
             last, before = other.orbits[-1], other.orbits[-2]
-            near = abs(last.value - orbit.value) < abs(last.value - before.value) + 1e-3 * self.span
+            near = abs(last.value - orbit.value) < abs(last.value - before.value) + 1e-2 * self.span
             if other.ending == "halved" and near and abs(last.period / orbit.period - 2) < 0.05:
                 return
         if depth < DOUBLINGS:
@@ -149,33 +159,74 @@ class CycleSurvey:
 
     def _connect(self) -> None:
         survey = self.survey
-        ends = ("saddle", "period", "lost")
-        hints = [family.orbits[-1].value for _, family in self.families if family.ending in ends]
-        for value, source, target in connections(
-            survey.steady, survey.curves, self.systems[0], hints
-        ):
-            loop = survey.steady.same(np.append(source, value), np.append(target, value))
-            kind: Any = "homoclinic" if loop else "heteroclinic"
-            self.points.append(
-                Bifurcation(kind, value, survey.named(source), target=survey.named(target))
-            )
+        hints = [
+            family.orbits[-1].value + share * self._extent(family)
+            for _, family in self.families
+            if family.ending in _LONG
+            for share in (-2e-3, 2e-3)
+        ]
+        for found in connections(survey.steady, survey.curves, self.systems[0], hints):
+            self._connection(*found)
+
+    def _loose_ends(self) -> list[float]:
+        """Where a connection or an invasion may give birth to cycles that are not yet known."""
+        families = [family for _, family in self.families]
+        values = [point.value for point in self.points if point.kind.endswith("clinic")]
+        for family in families:
+            values += [family.orbits[i].value for i, k in family.events.items() if k == "invasion"]
+        ends = np.array([f.orbits[-1].value for f in families if f.ending in (*_LONG, "face")])
+        return [value for value in values if (abs(ends - value) > 1e-3 * self.span).all()]
+
+    def _connection(self, value: float, source: Array, target: Array | None) -> Bifurcation:
+        named = self.survey.named
+        kind: Any = "heteroclinic"
+        if target is not None and self.survey.steady.same(*np.c_[[source, target], [value] * 2]):
+            kind = "homoclinic"
+        end = None if target is None else named(target)
+        self.points.append(Bifurcation(kind, self.survey.rounded(value), named(source), target=end))
+        return self.points[-1]
+
+    def _extent(self, family: Family) -> float:
+        return float(np.ptp([orbit.value for orbit in family.orbits])) + 1e-9 * self.span
 
     def _fate(self, family: Family) -> str:
+        """How a branch ends, in words."""
         value, where = family.orbits[-1].value, self.survey.where
         if family.ending == "hopf" and (y := self._reached(family)) is not None:
             return f"shrink into the Hopf point at {where(y[-1])}"
-        if family.ending in ("saddle", "period", "lost"):
-            ends = [p for p in self.points if p.target]
-            ends += [p for p in self.survey.points if p.kind != "hopf" and family.ending != "lost"]
-            for point in sorted(ends, key=lambda p: (not p.target, abs(p.value - value))):
-                if abs(point.value - value) < 1e-3 * self.span:
-                    what = "connection" if point.target else "point, with unbounded period,"
-                    return f"end in the {point.kind} {what} at {where(point.value)}"
+        if family.ending in _LONG and (point := self._limit(family)) is not None:
+            if point.kind.endswith("clinic"):
+                return f"end in the {point.kind} connection at {where(point.value)}"
+            return f"end at the {point.kind} point at {where(point.value)}, with unbounded period"
         if family.ending == "range":
-            return _ENDINGS["range"].format(
-                at=where(np.clip(value, self.survey.low, self.survey.high))
-            )
+            return f"leave the range at {where(np.clip(value, self.survey.low, self.survey.high))}"
         return _ENDINGS[family.ending].format(at=f"{self.survey.name} = {value:.3g}")
+
+    def _limit(self, family: Family) -> Bifurcation | None:
+        """The point at which the period becomes infinite; a connection is listed if it is new."""
+        last, system = family.orbits[-1], family.system
+
+        def nearest(points: list[Bifurcation]) -> Bifurcation | None:
+            near = [p for p in points if abs(p.value - last.value) < 1e-3 * self._extent(family)]
+            return min(near, key=lambda point: abs(point.value - last.value), default=None)
+
+        known = nearest([point for point in self.points if point.kind.endswith("clinic")])
+        if known or family.ending == "lost":
+            return known
+        path = system.decode(last(last.phases(4)))
+        reach = 1e-2 * np.ptp(path, axis=0) + 1e-9 * system.size
+        saddles = [
+            x
+            for x in self.survey.states_at(last.value)
+            if (abs(path - x) <= reach).all(axis=1).any()
+        ]
+        if family.ending == "saddle" and saddles:
+            saddles.sort(key=lambda x: (abs(path - x) / reach).max(axis=1).min())
+            touched = [x for x in saddles[1:2] if (abs(path - x) <= reach / 10).all(axis=1).any()]
+            # No orbit returns to a face that it left: this one ends where the rates are singular.
+            alone = saddles[0] if system.holds(saddles[0]) else None
+            return self._connection(last.value, saddles[0], touched[0] if touched else alone)
+        return nearest([point for point in self.survey.points if point.kind != "hopf"])
 
     def _cut(self, family: Family) -> Iterator[Branch]:
         """A branch in stretches of one stability."""
@@ -183,7 +234,9 @@ class CycleSurvey:
         def stability(i: int) -> Any:
             """That of the step after an orbit, judged at the end further from neutral."""
             ends = [e for e in family.exponents[i : i + 2] if e is not None]
-            return floquet.stability(max(ends, key=lambda e: abs(e.real.max())))
+            verdict = floquet.stability(max(ends, key=lambda e: abs(e.real.max())))
+            weak = verdict == "marginal" and i < min(4, len(family.orbits) - 2)  # by a Hopf point
+            return stability(i + 1) if weak else verdict
 
         names = self.survey.model.equations
         for verdict, group in groupby(range(len(family.orbits) - 1), stability):
@@ -195,12 +248,9 @@ class CycleSurvey:
             yield Branch(verdict, values, low, high, periods)
 
 
-def _vertical(family: Family) -> bool:
-    """Whether a branch is the closed orbits of a centre, all at one value."""
-    return len(family.orbits) > 2 and all(abs(e).min() < 1e-6 for e in family.exponents[1:12])
-
-
 def _turns(family: Family, i: int, span: float) -> bool:
     """Whether a branch turns back at an orbit, or is too steep there to tell."""
-    before, at, after = (orbit.value for orbit in family.orbits[i - 1 : i + 2])
-    return family.system.n == 2 or (before - at) * (after - at) > -((1e-8 * span) ** 2)
+    moves = np.array([orbit.value for orbit in family.orbits]) - family.orbits[i].value
+    sides = (moves[max(i - 2, 0) : i][::-1], moves[i + 1 : i + 3])
+    before, after = (next((m for m in side if abs(m) > 1e-8 * span), 0) for side in sides)
+    return bool(before * after >= 0)

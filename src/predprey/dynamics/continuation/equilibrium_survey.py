@@ -1,7 +1,6 @@
 """All the curves of equilibria in a range, and their Hopf, fold and transcritical points."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -10,11 +9,10 @@ import sympy
 
 from predprey import display
 from predprey.dynamics.continuation import normal_form
-from predprey.dynamics.continuation.steady import Curve, Steady, frequency
+from predprey.dynamics.continuation.steady import Curve, Lost, Steady, frequency
 from predprey.dynamics.diagram import Bifurcation, Branch
 from predprey.dynamics.equilibria import equilibria
 from predprey.dynamics.field import Array, floats
-from predprey.dynamics.search import linearise
 from predprey.errors import InputError
 from predprey.exact.critical import critical_points
 from predprey.exact.equilibrium import Stability
@@ -38,21 +36,24 @@ class EquilibriumSurvey:
         # Equilibria appear only at folds and crossings, so one sample between each two finds all.
         marks = [y[-1] for kind, y in self.certified if kind != "hopf"]
         values = self._between([*marks, *self.critical.continua])
-        searched = len(self.critical.unsettled) == 3
+        searched = self.critical.gave_up
         seeds = self._seeds(values + [self._value(s) for s in SHARES if searched])
         self.states = np.reshape([y[:-1] for y in seeds], (-1, len(model.states)))
         self.steady = Steady(self.model, name, self.low, self.high, self.states)
         self._continue(seeds)
-        marks = [y[-1] for kind, y in self._events() if kind != "hopf"]
-        if searched and marks:
-            self._continue(self._seeds(self._between(marks)))
         self.hopf: list[tuple[Array, normal_form.Hopf]] = []
+        if more := [y[-1] for kind, y in self._uncertified() if kind != "hopf"]:
+            self._continue(self._seeds(self._between([*marks, *more])))
         self.points = [*self._points(), *self._delay_points()]
         self._remark(searched)
 
     def where(self, value: float) -> str:
         """A parameter value, for a note."""
-        return f"{self.name} = {display.text(float(value))}"
+        return f"{self.name} = {display.text(self.rounded(value))}"
+
+    def rounded(self, value: float) -> float:
+        """A computed parameter value, with no rounding noise in place of a zero."""
+        return 0.0 if abs(value) < 1e-11 * (self.high - self.low) else float(value)
 
     def named(self, x: Array) -> dict[str, Any]:
         """States by name."""
@@ -96,24 +97,34 @@ class EquilibriumSurvey:
     def _continue(self, seeds: list[Array]) -> None:
         for seed in seeds:
             known = (y for curve in self.curves for _, y in self.steady.at(curve, seed[-1]))
-            if not any(self.steady.same(seed, y) for y in known):
+            if any(self.steady.same(seed, y) for y in known):
+                continue
+            try:
                 self.curves.append(self.steady.curve(seed))
+            except Lost:
+                self.notes.append(
+                    f"The equilibrium {display.text(self.named(seed))} is singular, and was not "
+                    "followed."
+                )
 
-    def _events(self) -> list[tuple[Any, Array]]:
-        return [(kind, c.points[i]) for c in self.curves for i, kind in c.events.items()]
-
-    def _points(self) -> Iterator[Bifurcation]:
-        found = list(self.certified)
-        for kind, y in sorted(self._events(), key=lambda event: event[0] != "transcritical"):
+    def _uncertified(self) -> list[tuple[Any, Array]]:
+        """The points met in continuation, of the kinds that elimination left open."""
+        events = [(kind, c.points[i]) for c in self.curves for i, kind in c.events.items()]
+        # A crossing is seen from both its curves, and most sharply from the one with more zeros.
+        events.sort(key=lambda event: (event[0] != "transcritical", -(event[1] == 0).sum()))
+        found: list[tuple[Any, Array]] = list(self.certified)
+        for kind, y in events:
             known = (z for other, z in found if (other == "hopf") == (kind == "hopf"))
             wanted = kind in self.critical.unsettled and not (self.delayed and kind == "hopf")
             special = np.isclose(y[-1], self.critical.continua, 0, 1e-6 * (self.high - self.low))
             if wanted and not special.any() and not any(self.steady.same(y, z) for z in known):
-                found.append((kind, y))
-        for i, (kind, y) in enumerate(found):
+                x = np.where(abs(y[:-1]) < 1e-7 * self.steady.floor, 0, y[:-1])
+                found.append((kind, np.append(x, self.rounded(y[-1]))))
+        return found[len(self.certified) :]
+
+    def _points(self) -> Iterator[Bifurcation]:
+        for i, (kind, y) in enumerate([*self.certified, *self._uncertified()]):
             evidence: Any = "certified" if i < len(self.certified) else "numerical"
-            if i >= len(self.certified):  # no rounding noise in place of a zero
-                y = np.where(abs(y) < 1e-7 * self.steady.unit(y), 0, y)
             point = (kind, float(y[-1]), self.named(y))
             if kind != "hopf":
                 yield Bifurcation(*point, evidence=evidence)
@@ -199,14 +210,16 @@ class EquilibriumSurvey:
         a, b = piece[k : k + 2]
         free = np.append(~self.steady.divided | (a + b > 0)[:-1], True)
         y = self.steady.between(a, b, free, (a[-1] + b[-1]) / 2)
-        with suppress(InputError):
-            if self.delayed:
-                from predprey.dynamics.delay import roots
+        if self.delayed:
+            from predprey.dynamics.delay import roots
 
-                return roots.linearise(self.original.set({self.name: y[-1]}), y[:-1]).stability
-            model = self.model.set({self.name: y[-1]})
-            return linearise(model, y[:-1], self.steady.jacobian(y)).stability
-        return "marginal"
+            return roots.linearise(self.original.set({self.name: y[-1]}), y[:-1]).stability
+        jacobian = np.nan_to_num(self.steady.jacobian(y))
+        values = np.linalg.eigvals(jacobian)
+        noise = 1e-9 * abs(values) + 1e-12 * np.sqrt(abs(jacobian * jacobian.T).max())
+        if (values.real > noise).any():
+            return "unstable"
+        return "stable" if (values.real < -noise).all() else "marginal"
 
 
 def _short(value: float, span: float) -> float:

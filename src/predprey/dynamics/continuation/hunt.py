@@ -23,8 +23,9 @@ from predprey.dynamics.continuation.system import System
 from predprey.dynamics.field import Array
 
 RADII = np.array([1e-3, 0.01, *np.geomspace(0.04, 12, 15)])
+ROUGH, FINE = 1e-6, 1e-9
 CLOSED = 2e-7  # of the radius: a return this close is within the error of the integration
-RUNS, RUN_STEPS, RETURNS = 5, 6000, 4
+RUNS, LEGS, RUN_STEPS, RETURNS = 5, 5, 5000, 4
 
 
 class Hunt:
@@ -51,19 +52,22 @@ class Hunt:
             self._run(centres)
 
     def _scan(self, ray: "_Ray") -> None:
-        shifts = np.array([ray.shift(radius) for radius in RADII])
-        closed = abs(shifts) < CLOSED
+        drifts = ray.sample()
+        closed = np.array([abs(drifts.get(radius, 1)) < CLOSED for radius in RADII])
         self.family |= bool((closed[2:-2] & closed[3:-1] & closed[4:]).any())
         if self.family:
             return
-        samples = [(r, s) for r, s in zip(RADII, shifts, strict=True) if not abs(s) < CLOSED]
+        samples = [(r, drift) for r, drift in sorted(drifts.items()) if not abs(drift) < CLOSED]
         samples += ray.dips(samples)
         for (a, inner), (b, outer) in pairwise(sorted(samples)):
             if inner * outer > 0 or (math.isnan(inner) and math.isnan(outer)):
                 continue
-            if (loop := ray.loop(a, inner, b, outer)) is not None:
-                closes = abs(loop.z[-1] - loop.z[0]).max() < 1e-4 * b
-                self.unresolved |= self._adopt(loop) is None and closes
+            ray.spent = False
+            loop = ray.loop(a, inner, b, outer)
+            if loop is None:
+                self.unresolved |= ray.spent and inner * outer < 0
+            elif self._adopt(loop) is None:
+                self.unresolved |= bool(abs(loop.z[-1] - loop.z[0]).max() < 1e-4 * b)
 
     def _adopt(self, loop: Path) -> Orbit | None:
         """Polish a run that nearly closes."""
@@ -96,10 +100,10 @@ class Hunt:
         for root, mode, dual in zip(values, modes.T, np.linalg.pinv(modes), strict=True):
             if root.imag > 0 and abs(root.real) < 1e-9 * root.imag:
                 self.family = True
-            elif abs(root.real) < root.imag:
+            elif abs(root.real) < 4 * root.imag:
                 reach = 2 * root.real + math.copysign(0.05 * root.imag, root.real)
                 damped = _Damped(self.system, self.value, centre, 2 * np.outer(mode, dual).real)
-                follower = Follower(damped, *sorted([0, reach]), steps=60, watch=False)
+                follower = Follower(damped, *sorted([0, reach]), steps=80, watch=False)
                 branch = follower.from_hopf(centre, root.real, root.imag, mode)
                 if branch.ending == "range" and abs((end := branch.orbits[-1]).value) < 1e-12:
                     with suppress(Lost):
@@ -111,14 +115,20 @@ class Hunt:
         for k in range(max(RUNS, len(anchors))):
             start = anchors[k % len(anchors)] + rng.normal(size=system.n) * (0.05 + 0.3 * k)
             start = np.where(system.log, start, abs(start))
-            path = trace(system.flow(self.value), start, lambda _: False, 1e-7, RUN_STEPS)
-            late = path.z[-RUN_STEPS // 4 :]
+            self._settle(start)
+
+    def _settle(self, start: Array) -> None:
+        """Run until an equilibrium, a smaller face or a cycle that attracts within this face."""
+        for _ in range(1 if self.restless else LEGS):
+            path = trace(self.system.flow(self.value), start, lambda _: False, 1e-7, RUN_STEPS)
+            start, late = path.z[-1], path.z[-RUN_STEPS // 4 :]
             fading = (late.max(axis=0) < path.z[: RUN_STEPS // 2].max(axis=0) - 12).any()
             if len(path.t) < RUN_STEPS or np.ptp(late, axis=0).max() < 1e-3 or fading:
-                continue
-            orbits = filter(None, map(self._adopt, _close_returns(path)))
-            exponents = (floquet.exponents(system, orbit) for orbit in orbits)
-            self.restless |= all(floquet.stability(e) == "unstable" for e in exponents)
+                return
+            for orbit in filter(None, map(self._adopt, _close_returns(path))):
+                if floquet.stability(floquet.exponents(self.system, orbit)) != "unstable":
+                    return
+        self.restless = True
 
 
 class _Ray:
@@ -126,11 +136,13 @@ class _Ray:
 
     def __init__(self, system: System, value: float, centre: Array) -> None:
         self.system, self.value, self.centre = system, value, centre
+        self.swept: list[list[float]] = []
+        self.spent = False  # whether a turn ran out of steps
 
-    def turn(self, radius: float, sign: int) -> Path | None:
+    def turn(self, radius: float, sign: int, tolerance: float = FINE) -> Path | None:
         """One turn about the centre, forward or backward in time."""
         (x, y), angle, last = self.centre.tolist(), 0.0, 0.0
-        ceiling = np.where(self.system.log, self.centre + 25, np.inf).tolist()
+        ceiling = np.where(self.system.log, self.centre + radius + 9, np.inf).tolist()
 
         def stop(z: list[float]) -> bool:
             nonlocal angle, last
@@ -140,7 +152,8 @@ class _Ray:
             return abs(angle) >= math.tau or inside or z[0] > ceiling[0] or z[1] > ceiling[1]
 
         rates = self.system.flow(self.value, sign)
-        path = trace(rates, self.centre + [radius, 0], stop, 1e-9 * min(1, radius), 3000)
+        path = trace(rates, self.centre + [radius, 0], stop, tolerance * min(1, radius), RUN_STEPS)
+        self.spent |= len(path.t) == RUN_STEPS
         if abs(angle) < math.tau:
             return None
         if (end := land(rates, path.z[-2], self.centre, np.array([0.0, 1.0]))) is None:
@@ -148,12 +161,28 @@ class _Ray:
         path.z[-1], path.t[-1] = end[0], path.t[-2] + end[1]
         return Path(sign * path.t, path.z, True)
 
-    def shift(self, radius: float, signs: Sequence[int] = (1, -1)) -> float:
+    def shift(
+        self, radius: float, signs: Sequence[int] = (1, -1), tolerance: float = FINE
+    ) -> float:
         """The relative drift outwards in one turn; NaN if there is no turn either way in time."""
         for sign in signs:
-            if (path := self.turn(radius, sign)) is not None:
+            if (path := self.turn(radius, sign, tolerance)) is not None:
+                self.swept.append(sorted([radius, path.z[-1, 0] - self.centre[0]]))
                 return float(sign * (path.z[-1, 0] - path.z[0, 0]) / radius)
         return math.nan
+
+    def sample(self) -> dict[float, float]:
+        """The drift at the standard radii, but for those that a turn has swept past."""
+        drifts: dict[float, float] = {}
+        todo = RADII.tolist()
+        while todo:
+            inwards = drifts.get(RADII[0], 0) < 0  # go the way of the drift, to sweep the most
+            radius = todo.pop(-1 if inwards else 0)
+            # No cycle lies between the two ends of a turn. The radius beside an end is kept.
+            if not any(a < radius / 1.2 and radius * 1.2 < b for a, b in self.swept):
+                drift = self.shift(radius, tolerance=ROUGH)
+                drifts[radius] = self.shift(radius) if abs(drift) < 3e3 * ROUGH else drift
+        return drifts
 
     def dips(self, samples: list[tuple[float, float]]) -> list[tuple[float, float]]:
         """Samples where the drift comes nearest to zero: two close cycles may hide there."""
@@ -190,14 +219,14 @@ class _Ray:
 
     def _solve(self, a: float, b: float, sign: int) -> Path | None:
         try:
-            radius = brentq(self.shift, a, b, args=((sign, -sign),), rtol=1e-6, disp=False)
+            radius = brentq(self.shift, a, b, args=((sign, -sign),), rtol=1e-5, disp=False)
         except ValueError:  # some radius between does not return
             return None
         return self.turn(radius, sign) or self.turn(radius, -sign)
 
 
 class _Damped(System):
-    """The system less a pull on one oscillating mode of an equilibrium; the pull is the parameter."""
+    """The system less a pull on one oscillating mode, whose strength is the parameter."""
 
     def __init__(self, system: System, value: float, centre: Array, projection: Array) -> None:
         vars(self).update(vars(system), value=value, centre=centre, projection=projection)
@@ -230,8 +259,7 @@ def _close_returns(path: Path) -> Iterator[Path]:
 
 def _once_round(orbit: Orbit) -> Orbit:
     """An orbit that goes round a shorter one several times, cut to a single turn."""
-    for turns in range(16, 1, -1):
-        if abs(orbit(orbit.mesh + 1 / turns) - orbit(orbit.mesh)).max() < 1e-3 * orbit.amplitude:
-            mesh = np.append(orbit.mesh[orbit.mesh < 0.999 / turns] * turns, 1)
-            return Orbit.through(lambda s: orbit(s / turns), mesh, orbit.tail - [np.log(turns), 0])  # noqa: B023
-    return orbit
+    gaps = {k: abs(orbit(orbit.mesh + 1 / k) - orbit(orbit.mesh)).max() for k in range(1, 17)}
+    turns = max(k for k, gap in gaps.items() if k == 1 or gap < 1e-3 * orbit.amplitude)
+    mesh = np.append(orbit.mesh[orbit.mesh < (1 - 1e-9) / turns] * turns, 1)
+    return Orbit.through(lambda s: orbit(s / turns), mesh, orbit.tail - [np.log(turns), 0])

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
+from scipy.linalg import eig
 
+from predprey.dynamics.continuation.tape import derivative, record
 from predprey.dynamics.field import Array, Field, floats
 from predprey.model.model import Model
 
@@ -29,8 +31,6 @@ def hopf(model: Model, name: str, y: Array, jacobian: Array) -> Hopf:
     The coefficient is that of the projection method in Kuznetsov's Elements of Applied Bifurcation
     Theory.
     """
-    from scipy.linalg import eig
-
     values, left, right = eig(jacobian, left=True)
     k = int(np.argmin(np.where(values.imag > 0, abs(values.real) / abs(values), np.inf)))
     omega, q = float(values[k].imag), right[:, k]
@@ -44,7 +44,7 @@ def hopf(model: Model, name: str, y: Array, jacobian: Array) -> Hopf:
         padded = np.zeros((3, len(y)), complex)
         for row, vector in zip(padded, vectors, strict=False):
             row[: len(vector)] = vector
-        every = compiled(0.0, y[:-1], [*p, *padded.flat])
+        every = compiled(*y[:-1], *p, *padded.flat)
         return np.array(every, complex).reshape(3, -1)[len(vectors) - 1]
 
     others = np.delete(values, [k, np.argmin(abs(values - values[k].conj()))])
@@ -76,28 +76,4 @@ def _derivatives(plain: Field, index: int) -> Callable[..., Any]:
         along = dict(zip(variables, directions[k * len(variables) :], strict=False))
         rates = [derivative(rate, along) for rate in rates]
         forms += rates
-    return Field(plain.rates, plain.log, plain.u, (*plain.p, *directions)).compile(forms)
-
-
-def derivative(expr: sympy.Expr, along: dict[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
-    """A directional derivative in one pass: many times faster than a sum of sympy's partials."""
-    known = dict(along)
-
-    def walk(e: sympy.Expr) -> sympy.Expr:
-        if e not in known:
-            known[e] = rule(e)
-        return known[e]
-
-    def rule(e: sympy.Expr) -> sympy.Expr:
-        if e.is_Atom or isinstance(e, sympy.floor | sympy.ceiling | sympy.DiracDelta):
-            return sympy.S.Zero
-        if e.is_Add:
-            return sympy.Add(*map(walk, e.args))
-        if e.is_Mul:
-            inner = [(i, d) for i, d in enumerate(map(walk, e.args)) if d != 0]
-            return sympy.Add(*(sympy.Mul(*e.args[:i], d, *e.args[i + 1 :]) for i, d in inner))
-        if e.is_Pow and walk(e.exp) == 0:
-            return e.exp * e.base ** (e.exp - 1) * walk(e.base)
-        return sympy.Add(*(e.diff(x) * v for x, v in along.items()))
-
-    return walk(expr)
+    return record(forms, [*plain.u, *plain.p, *directions])

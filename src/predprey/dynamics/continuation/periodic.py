@@ -19,7 +19,7 @@ SMALL = 3e-3  # the amplitude at which a branch leaves or reaches a Hopf point
 MAX_STEPS = 600
 MAX_PERIOD = 1000  # times the shortest on the branch
 
-Ending = Literal["range", "hopf", "saddle", "period", "face", "halved", "closed", "lost"]
+Ending = Literal["range", "hopf", "saddle", "period", "face", "halved", "closed", "flat", "lost"]
 _EVENTS = ("cycle-fold", "period-doubling", "torus", "invasion")
 
 
@@ -78,7 +78,7 @@ class Follower:
         except Lost:
             return Family(self.system)
         odd = mode.nodes - np.roll(mode.nodes, len(orbit.nodes), axis=0)
-        return self._follow(twice, Orbit(mesh, odd, np.zeros(2)), 3 * SMALL, born=True, twice=True)
+        return self._follow(twice, Orbit(mesh, odd, np.zeros(2)), SMALL / 3, born=True)
 
     def from_orbit(self, orbit: Orbit, direction: int) -> Family:
         """The branch through an orbit, setting out towards higher (1) or lower (-1) values."""
@@ -88,19 +88,14 @@ class Follower:
             return Family(self.system)
         return self._follow(orbit, tangent.times(direction), 0.02)
 
-    def _follow(
-        self, orbit: Orbit, tangent: Orbit, step: float, born: bool = False, twice: bool = False
-    ) -> Family:
+    def _follow(self, orbit: Orbit, tangent: Orbit, step: float, born: bool = False) -> Family:
         family, tests, tangent = Family(self.system), None, self._unit(tangent)
         if born:
             family.orbits, family.exponents = [orbit], [None]
         else:
             tests = self._add(family, orbit)
         for _ in range(self.steps):
-            shrinks = self._dot(tangent, _centred(orbit)) / max(orbit.amplitude, 1e-300)
             step = min(step, 1 / self._pace(orbit, tangent))
-            if shrinks < 0 and tests is not None:
-                step = min(step, 0.6 * orbit.amplitude / -shrinks)
             try:
                 new, ahead, count = self._step(orbit, tangent, step)
                 outside = not self.low <= new.value <= self.high
@@ -114,7 +109,7 @@ class Follower:
             before, tests = tests, self._add(family, new)
             if before is not None and self.watch:
                 self._insert_events(family, orbit, tangent, before, tests)
-            if ending := "range" if outside else self._ending(family, twice):
+            if ending := "range" if outside else self._ending(family):
                 family.ending = ending
                 break
             mesh = new.better_mesh(TOLERANCE)
@@ -123,13 +118,15 @@ class Follower:
         return family
 
     def _pace(self, orbit: Orbit, tangent: Orbit) -> float:
-        """The inverse of the longest step, which keeps a drawn branch smooth."""
+        """The inverse of the longest step: a drawn branch is smooth, and no end is overshot."""
         shape = np.sqrt(self._dot(tangent.times(1, 0), tangent)) / (0.05 + 0.2 * orbit.amplitude)
-        return float(max(shape, *abs(tangent.tail) * [4, 30 / (self.high - self.low)]))
+        odd = _odd(orbit)
+        fading = -(_odd(tangent) @ odd) / (0.6 * odd @ odd) if odd @ odd > 1e-12 else 0
+        return float(max(shape, fading, *abs(tangent.tail) * [4, 30 / (self.high - self.low)]))
 
     def _step(self, orbit: Orbit, tangent: Orbit, step: float) -> tuple[Orbit, Orbit, int]:
         guess, normal = orbit.plus(step, tangent), tangent.times(1, self.weights)
-        new, ahead, count = correct(self.system, guess, normal, limit=7)
+        new, ahead, count = correct(self.system, guess, normal, limit=7, enough=2e-4)
         error = new.plus(-1, guess)
         if self._dot(error, error) > (0.5 * step) ** 2 + 1e-10:
             raise Lost
@@ -211,12 +208,16 @@ class Follower:
             family.orbits.insert(-1, point)
             family.exponents.insert(-1, exponents)
 
-    def _ending(self, family: Family, twice: bool) -> Ending | None:
+    def _ending(self, family: Family) -> Ending | None:
         *earlier, last = orbits = family.orbits
+        odd, odd_before = (np.linalg.norm(_odd(orbit)) for orbit in (last, earlier[-1]))
         if last.amplitude < min(SMALL, earlier[-1].amplitude):
             return "hopf"
-        if twice and len(orbits) > 3 and _odd(last) @ _odd(earlier[-1]) < 0:
+        if odd < min(SMALL / 10, odd_before, last.amplitude / 10):
             return "halved"
+        sizes = (abs(e[: self.system.n - 1]).min() for e in family.exponents[1:])
+        if self.watch and len(orbits) == 12 and max(sizes) < floquet.NEUTRAL:
+            return "flat"  # the closed orbits of a centre
         first = orbits[0]
         if len(orbits) > 8 and Family(self.system, orbits[-2:]).contains(first):
             return "closed"
@@ -230,8 +231,10 @@ class Follower:
         """Whether the period grows without bound: beside a saddle, the parameter stalls."""
         last = orbits[-1]
         shorter = next((o for o in reversed(orbits) if o.period < last.period / 1.5), last)
-        moved = abs(shorter.value - last.value) / (self.high - self.low)
-        if shorter is not last and moved < 1e-4:
+        extent = min(self.high - self.low, np.ptp([o.value for o in orbits]))
+        # The parameter converges exponentially in the period: its error is far below its last move.
+        stalled = abs(shorter.value - last.value) < (1e-4 if self.system.n == 2 else 1e-5) * extent
+        if shorter is not last and stalled:
             z = last.nodes[:, 0]
             speed = self.system.linearise(z, last.value)[0] * np.where(
                 self.system.log, np.exp(z), 1
@@ -243,11 +246,10 @@ class Follower:
         return "period" if last.period > MAX_PERIOD * min(o.period for o in orbits) else None
 
 
-def _centred(orbit: Orbit) -> Orbit:
-    return Orbit(orbit.mesh, orbit.nodes - orbit.mean, np.zeros(2))
-
-
 def _odd(orbit: Orbit) -> Array:
-    """The difference between the two halves of an orbit."""
-    phases = np.linspace(0, 0.5, 64)
-    return (orbit(phases) - orbit(phases + 0.5)).ravel()
+    """Half the difference between an orbit's two halves, scaled to a root mean square.
+
+    It vanishes at a Hopf point, and where an orbit becomes two turns of a shorter one.
+    """
+    first, second = orbit(np.arange(128).reshape(2, 64) / 128)
+    return np.asarray((first - second).ravel() / 16)

@@ -13,13 +13,16 @@ from typing import Any
 
 import numpy as np
 import sympy
-from scipy.optimize import brentq
+from scipy.optimize import brentq, root
 
+from predprey.dynamics.continuation.tape import record, with_gradients
 from predprey.dynamics.field import Array, Field, floats
 from predprey.model.model import Model
 
 MAX_STEPS = 2000
-STEP = 0.1  # relative change of a state; the parameter moves by a sixth of this share of its range
+STEP = (
+    0.1  # relative change of a state; the parameter moves by a quarter of this share of its range
+)
 NOISE = 1e-9
 FAR = 1e7  # times the largest state seen, where a curve counts as unbounded
 
@@ -56,7 +59,7 @@ class Steady:
     def evaluate(self, y: Array) -> tuple[Array, Array]:
         """The equations, per capita where they can be, and their derivatives by y."""
         self.p[self.index] = y[-1]
-        table = np.array(self._compiled(0.0, y[:-1], self.p), float).reshape(self.n, -1)
+        table = np.array(self._compiled(*y[:-1], *self.p), float).reshape(self.n, -1)
         return table[:, 0], table[:, 1:]
 
     def jacobian(self, y: Array) -> Array:
@@ -68,7 +71,7 @@ class Steady:
     def unit(self, y: Array) -> Array:
         """The change in each coordinate that counts as one unit of length."""
         span = self.high - self.low
-        return np.append(abs(y[:-1]) + self.floor, min(span / 6, abs(y[-1]) * 2 + span / 100))
+        return np.append(abs(y[:-1]) + self.floor, min(span / 4, abs(y[-1]) * 2 + span / 100))
 
     def correct(self, y: Array, free: Array, normal: Array) -> tuple[Array, Array]:
         """The point of a curve on the plane through y with this normal, and its tangent."""
@@ -117,10 +120,7 @@ class Steady:
     def curve(self, seed: Array) -> Curve:
         """The curve through an equilibrium, as far as it is non-negative and in range."""
         free = np.append(~self.divided | (seed[:-1] > 0), True)
-        try:
-            seed, tangent = self.correct(seed, free, np.eye(len(seed))[-1])
-        except Lost:
-            return Curve(free, [seed, seed], lost=[seed[-1]])
+        seed, tangent = self.correct(seed, free, np.eye(len(seed))[-1])
         curve = Curve(free, [seed])
         if not self._extend(curve, -tangent):
             curve.events = {len(curve.points) - 1 - i: kind for i, kind in curve.events.items()}
@@ -177,9 +177,12 @@ class Steady:
         changed[0] &= not changed[1]  # the turn of a pitchfork is not a fold
         found = []
         for k in np.flatnonzero(changed & np.isfinite(before + after)):
-            point = self._locate(y, new, curve.free, normal, k)
+            if k == 1:
+                point = self._crossing(y, new, curve.free)
+            else:
+                point = self._locate(y, new, curve.free, normal, k)
             kind = "fold" if k == 0 else "hopf" if k == 2 else "transcritical"
-            if point is None or (kind == "hopf" and frequency(self.jacobian(point)) is None):
+            if point is None or (kind == "hopf" and not self._oscillates(point, y)):
                 continue
             if end is None or (point - end) @ normal <= 1e-9 * (new - y) @ normal:
                 found.append((point, kind))
@@ -188,7 +191,13 @@ class Steady:
             curve.points.append(point)
         curve.points.append(new if end is None else end)
 
+    def _oscillates(self, y: Array, near: Array) -> bool:
+        """Whether a pair is imaginary, and not a double zero blurred by rounding."""
+        speed = abs(np.linalg.eigvals(np.nan_to_num(self.jacobian(near)))).max()
+        return bool((frequency(self.jacobian(y)) or 0) > 1e-6 * speed)
+
     def _locate(self, a: Array, b: Array, free: Array, normal: Array, k: int) -> Array | None:
+        """The zero of a test between two points."""
         tried: dict[float, tuple[float, Array]] = {}
 
         def test(share: float) -> float:
@@ -196,12 +205,36 @@ class Steady:
             tried[share] = abs(value := self._tests(y, tangent, free)[k]), y
             return float(value)
 
-        with suppress(Lost, ValueError):  # Newton's method is singular at a crossing itself
-            brentq(test, 0, 1, xtol=1e-14, disp=False)
-        sizes = [size for size, _ in tried.values()]
-        if not sizes or not min(sizes) <= 1e-4 * max(sizes[:2]):  # a pole or a kink, not a zero
-            return None
-        return min(tried.values(), key=lambda item: item[0])[1]
+        with suppress(Lost, ValueError):
+            size, y = tried[brentq(test, 0, 1, xtol=1e-14, disp=False)]
+            if size <= 1e-4 * max(tried[0][0], tried[1][0]):  # or else it is a pole or a kink
+                return y
+        return None
+
+    def _crossing(self, a: Array, b: Array, free: Array) -> Array | None:
+        """Where two curves cross between two points. Newton's method is singular there, so this
+        solves Moore's system: F + s w = 0 and w F' = 0 for a unit vector w, with s = 0 at the end.
+        """
+        middle, unit, m = (a + b) / 2, self.unit(a), free.sum()
+        sizes = [abs(self.evaluate(y)[1] * unit).max(axis=1) for y in (a, b, middle + unit / 9)]
+        scale = np.nanmax(sizes, axis=0)[free[:-1]]
+
+        def moved(v: Array) -> tuple[Array, Array, Array]:
+            y = middle.copy()
+            y[free] += (v[:m] - 1) * unit[free]  # about 1, as finite differences are relative
+            rates, slopes = self.evaluate(y)
+            return y, rates[free[:-1]] / scale, (slopes * unit)[free[:-1]][:, free] / scale[:, None]
+
+        def residual(v: Array) -> Array:
+            (_, rates, slopes), w = moved(v), v[m:-1] - 2
+            return np.hstack([rates + (v[-1] - 1) * w, w @ slopes, w @ w - 1])
+
+        null = np.linalg.svd(np.nan_to_num(moved(np.ones(m))[2]))[0][:, -1]
+        v = root(residual, np.hstack([np.ones(m), null + 2, 1]), tol=1e-14).x
+        near = np.linalg.norm(v[:m] - 1) <= np.linalg.norm((b - a) / unit)
+        return (
+            moved(v)[0] if near and abs(np.append(residual(v), v[-1] - 1)).max() < 1e-10 else None
+        )
 
     def _tests(self, y: Array, tangent: Array, free: Array) -> Array:
         """What changes sign at a fold, a crossing, a Hopf point, and each invasion threshold."""
@@ -220,10 +253,10 @@ def frequency(jacobian: Array) -> float | None:
     """The frequency of a pair of eigenvalues on the imaginary axis, if there is one."""
     values = np.linalg.eigvals(jacobian)
     size = np.sqrt(abs(jacobian * jacobian.T).max())
-    pairs = [z for z in values if z.imag > 1e-7 * size and abs(z.real) < 1e-6 * z.imag]
+    pairs = [z for z in values if z.imag > 1e-6 * size and abs(z.real) < 1e-6 * z.imag]
     return float(min(pairs, key=lambda z: abs(z.real)).imag) if pairs else None
 
 
 @lru_cache(maxsize=64)
 def _compile(plain: Field, rates: sympy.ImmutableMatrix, index: int) -> Callable[..., Any]:
-    return plain.compile(list(rates.row_join(rates.jacobian([*plain.u, plain.p[index]]))))
+    return record(with_gradients(list(rates), [*plain.u, plain.p[index]]), [*plain.u, *plain.p])

@@ -1,5 +1,6 @@
 """A model on one invariant face, in the coordinates in which its orbits are computed."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import combinations
@@ -8,11 +9,12 @@ from typing import Any
 import numpy as np
 import sympy
 
-from predprey.dynamics.continuation.normal_form import derivative
+from predprey.dynamics.continuation.tape import record, with_gradients
 from predprey.dynamics.field import Array, Field, floats
 from predprey.model.model import Model
 
 MAX_FACES = 64
+UNDEFINED = 1e100
 
 
 class System:
@@ -61,18 +63,27 @@ class System:
         """The Jacobian of the absent states."""
         return self._table(z, value)[..., ~self.alive, 1:-1][..., ~self.alive]
 
-    def flow(self, value: float, sign: float = 1) -> Callable[[float, Array], list[float]]:
-        """The rates as an integrator wants them, with time reversed if the sign is negative."""
-        rates, p = self.field.scalar, self._parameters(value)
-        if self.log.all() and self.alive.all():
-            return lambda t, z: [sign * rate for rate in rates(t, z.tolist(), p)]
-        factors = list(zip(np.flatnonzero(self.alive), (sign / self.scale).tolist(), strict=True))
+    def flow(self, value: float, sign: int = 1) -> Callable[[float, Array], list[float]]:
+        """The rates as an integrator wants them, with time reversed if the sign is negative.
 
-        def scaled(t: float, z: Array) -> list[float]:
-            every = rates(t, self._embed(z * self.scale).tolist(), p)
-            return [every[i] * factor for i, factor in factors]
+        Where they are undefined they are so large that it retries with a shorter step.
+        """
+        rates, p, rejected = self.field.scalar, self._parameters(value), [UNDEFINED] * self.n
+        factors = list(
+            zip(np.flatnonzero(self.alive).tolist(), (sign / self.scale).tolist(), strict=True)
+        )
+        direct = bool(self.log.all() and self.alive.all())
 
-        return scaled
+        def guarded(t: float, z: Array) -> list[float]:
+            try:
+                every = rates(t, (z if direct else self._embed(z * self.scale)).tolist(), p)
+                if not direct or sign < 0:
+                    every = [every[i] * factor for i, factor in factors]
+                return every if math.isfinite(sum(every)) else rejected
+            except (ArithmeticError, ValueError, TypeError):  # overflow, a pole, a complex root
+                return rejected
+
+        return guarded
 
     def _embed(self, values: Array) -> Array:
         full = np.zeros((*values.shape[:-1], len(self.alive)))
@@ -84,7 +95,7 @@ class System:
 
     def _table(self, z: Array, value: float) -> Array:
         u = np.moveaxis(self._embed(z * self.scale), -1, 0)
-        entries = _compile(self.field, self._index)(0.0, u, np.array(self._parameters(value)))
+        entries = _compile(self.field, self._index)(*u, *np.array(self._parameters(value)))
         table = np.empty((*z.shape[:-1], len(entries)))
         for i, entry in enumerate(entries):
             table[..., i] = entry
@@ -94,13 +105,7 @@ class System:
 @lru_cache(maxsize=128)
 def _compile(field: Field, index: int | None) -> Callable[..., Any]:
     variables = [*field.u, sympy.Dummy() if index is None else field.p[index]]
-    return field.compile(
-        [
-            entry
-            for rate in field.rates
-            for entry in (rate, *(derivative(rate, {x: sympy.S.One}) for x in variables))
-        ]
-    )
+    return record(with_gradients(list(field.rates), variables), [*field.u, *field.p])
 
 
 def faces(model: Model, name: str | None = None) -> Iterator[Array]:
