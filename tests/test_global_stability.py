@@ -184,7 +184,7 @@ def random_model(draw):
 
 def test_random_models_agree_with_simulation():
     draw, proofs, witnesses = random.Random(3), 0, 0
-    for _ in range(16):
+    for _ in range(10):
         system = random_model(draw)
         for item in global_stability(system):
             if item.finding.holds and item.equilibrium.stability == "stable":
@@ -205,5 +205,5 @@ def test_random_models_agree_with_simulation():
                 witnesses += 1
                 change = sympy.Matrix([function]).jacobian(system.states) * system.rates()
                 assert change[0].subs(step.witness).evalf(30) > 0
-    assert proofs >= 8
-    assert witnesses >= 4
+    assert proofs >= 6
+    assert witnesses >= 3

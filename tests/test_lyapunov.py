@@ -39,7 +39,7 @@ def test_lasalle_at_the_values_and_for_all_parameters():
 def test_an_equilibrium_with_no_formula():
     at = {x: u, y: v}
     function = volterra(HOLLING, at, [1, (1 + u) * 5 / 4])
-    assert lyapunov(HOLLING, function, at, [K <= 1 + u]).holds
+    assert lyapunov(HOLLING, function, at, [1 + u >= K]).holds
     assert lyapunov(HOLLING, function, at, []).verdict == "refuted"
 
 
@@ -77,6 +77,14 @@ def test_functions_that_prove_too_little():
     found = lyapunov(blow_up, "x^2/(1 + x^2) + 2*y", {x: 0, y: 0})
     assert found.parts["domain"].holds
     assert found.parts["bounded"].verdict == "undecided"
+
+
+@pytest.mark.parametrize(("weight", "verdict"), [(1, "holds"), (1000, "refuted")])
+def test_volterras_function_at_a_cubic_irrational(weight, verdict):
+    model = planar("x*(1 - x) - x*y/(2 + x)", "y*(x/(2 + x) - 0.1 - y)")
+    (inside,) = equilibria(model).interior
+    assert inside.point.minimal.degree() == 3
+    assert lyapunov(model, volterra(model, inside, [1, weight]), inside).verdict == verdict
 
 
 def test_cross_terms_of_either_sign():

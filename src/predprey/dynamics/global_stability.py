@@ -93,17 +93,11 @@ def global_stability(model: Model, function: Any = None) -> GlobalStability:
     candidate = None if function is None else read_formula(model, function)
     known = equilibria(model)
     found = [_judge(model, target, known, candidate) for target in known]
-    for winner in (item for item in tuple(found) if item.finding.holds):
-        reason = f"Every positive start tends to {display.text(winner.state)}."
-        beaten = Finding("refuted", winner.finding.evidence, reason, winner.state)
-        found = [
-            replace(a, finding=beaten) if a.finding.verdict == "undecided" else a for a in found
-        ]
-    if any(a.finding.verdict == "undecided" for a in found) and not model.is_delayed:
-        if (cycle := _cycle(model)) is not None:
-            found = [
-                replace(a, finding=cycle) if a.finding.verdict == "undecided" else a for a in found
-            ]
+    if (
+        any(a.finding.verdict == "undecided" for a in found)
+        and (fate := _elsewhere(model, found)) is not None
+    ):
+        found = [replace(a, finding=fate) if a.finding.verdict == "undecided" else a for a in found]
     notes = [*known.notes, *(() if candidate is None else _remarks(found))]
     if not found:
         notes.append("There is no isolated non-negative equilibrium to judge.")
@@ -149,6 +143,14 @@ def _obstacle(model: Model, target: Equilibrium, known: Equilibria) -> Finding |
         return Finding("refuted", "certified" if exact else "numerical", reason, state)
     reason = f"Starts near the stable equilibrium {display.text(rival.state)} tend to that."
     return Finding("refuted", linear, reason, state)
+
+
+def _elsewhere(model: Model, found: list[Attraction]) -> Finding | None:
+    """Evidence against every equilibrium that is still undecided."""
+    for winner in (item for item in found if item.finding.holds):
+        reason = f"Every positive start tends to {display.text(winner.state)}."
+        return Finding("refuted", winner.finding.evidence, reason, winner.state)
+    return None if model.is_delayed else _cycle(model)
 
 
 def _cycle(model: Model) -> Finding | None:

@@ -15,6 +15,8 @@ from predprey.exact.persistence import boundary_repels
 from predprey.exact.regions import stays_inside
 from predprey.finding import Finding, all_of
 
+MAX_DEGREE = 4  # of the coordinates; beyond it the algebra is slow, and the solver gives up
+
 
 def arguments(flow: Flow, target: Equilibrium, known: Equilibria) -> Iterator[Finding]:
     """The outcome of each method in turn, for an equilibrium with no rival among the `known`."""
@@ -28,7 +30,11 @@ def arguments(flow: Flow, target: Equilibrium, known: Equilibria) -> Iterator[Fi
     simple = all(c.is_Rational for c in point.values())
     if planar and not simple:  # this needs no coordinates, so it reads better here
         yield _plane(flow, point, target.is_interior)
-    yield from _functions(flow, point)
+    if target.point is not None and target.point.minimal.degree() <= MAX_DEGREE:
+        yield from _functions(flow, point)
+    else:
+        reason = f"The coordinates have algebraic degree above {MAX_DEGREE}: no V was searched for."
+        yield Finding("undecided", None, reason)
     if planar and simple:
         yield _plane(flow, point, target.is_interior)
 

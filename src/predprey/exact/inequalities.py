@@ -1,7 +1,7 @@
 """Decide whether inequalities imply another, for all real values of their symbols."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy
 
@@ -11,7 +11,7 @@ from predprey.exact.clauses import ANY, NONNEGATIVE, POSITIVE, Clause, Signs
 from predprey.exact.semialgebraic import Problem
 from predprey.finding import Finding
 
-Symbols = Iterable[sympy.Symbol] | sympy.Symbol
+Symbols: TypeAlias = Iterable[sympy.Symbol] | sympy.Symbol
 
 
 def implies(

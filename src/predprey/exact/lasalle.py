@@ -13,13 +13,15 @@ from predprey.exact.clauses import substitute
 from predprey.exact.flow import Flow, Point, brief, claim, hypothesis, reduced
 from predprey.exact.polynomials import Ring, coefficients, irreducible_factors
 from predprey.exact.regions import stays_inside
+from predprey.exact.rounding import negative_definite
 from predprey.finding import Finding, all_of
 
 
 def attraction(flow: Flow, function: sympy.Expr, point: Point) -> dict[str, Finding]:
     """The steps that show that the point attracts every positive start, up to the first to fail."""
     change = flow.derivative(function)
-    decreasing = flow.check(change <= 0)
+    strict = negative_definite(change, point)
+    decreasing = flow.check(strict or change <= 0)
     steps = {"decreasing": claim(decreasing, "dV/dt <= 0 at every positive state")}
     if not decreasing.holds:
         return steps
@@ -29,7 +31,11 @@ def attraction(flow: Flow, function: sympy.Expr, point: Point) -> dict[str, Find
     if steps["domain"].holds:
         steps["bounded"] = _bounded(flow, slopes, rest)
     if all(step.holds for step in steps.values()):
-        steps["LaSalle"] = _invariant_set(flow, change, point, closed)
+        steps["LaSalle"] = (
+            claim(decreasing, "dV/dt = 0 only at the point")
+            if strict
+            else _invariant_set(flow, change, point, closed)
+        )
     return steps
 
 

@@ -12,6 +12,7 @@ from predprey.exact.flow import (
     Flow,
     Place,
     Point,
+    brief,
     claim,
     coordinates,
     hypothesis,
@@ -61,8 +62,8 @@ def lyapunov(model: Model, function: Any, at: Place, conditions: Any = None) -> 
     """Whether V proves that an equilibrium is stable and attracts every positive start.
 
     `refuted` is about V, not the equilibrium: V is not least there, or rises at the witness.
-    `conditions`, which may be `[]`, asks for all positive parameters that meet them. Symbols in `at`
-    that are not parameters stand for the positive coordinates of any equilibrium of that form.
+    `conditions`, which may be `[]`, asks for all positive parameters that meet them. Other symbols
+    in `at` stand for the positive coordinates of any equilibrium of that form.
     """
     flow = Flow.of(model, "a Lyapunov function", conditions)
     point = {x: flow.valued(c) for x, c in coordinates(model, at).items()}
@@ -101,10 +102,12 @@ def _definite(flow: Flow, v: sympy.Expr, point: Point) -> Finding:
     elsewhere = sympy.Or(*(sympy.Ne(x, c) for x, c in point.items()))
     if (least := substitute(v, point)).has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo):
         return claim(flow.check(False), "V is finite at the point")
-    shares = [reduced((x - c) * v.diff(x)) for x, c in point.items()]
-    rising = flow.check(sympy.Add(*shares) > 0, elsewhere)
+    shares = {x: (x - c) * v.diff(x) for x, c in point.items()}
+    rising = all_of({x.name: flow.check(s > 0, sympy.Ne(x, point[x])) for x, s in shares.items()})
+    if not rising.holds:
+        rising = flow.check(sympy.Add(*shares.values()) > 0, elsewhere)
     if rising.holds:
-        return claim(rising, statement)
+        return brief(claim(rising, statement))
     if v.has(sympy.Integral):
         return hypothesis(rising, statement)
     return claim(flow.check(v > least, elsewhere), statement)

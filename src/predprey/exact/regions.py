@@ -64,7 +64,7 @@ def invariant(model: Model, region: Any, conditions: Any = None) -> Finding:
     """Whether solutions that start in a region stay in it, by Nagumo's test on each side.
 
     `region` is one or more inequalities with <= or >=, taken within the non-negative orthant. A
-    witness is a point of the region at which the flow leaves it. `conditions` is as in `positivity`.
+    witness is a point of the region at which the flow leaves it. `conditions`: see `positivity`.
     """
     flow = Flow.of(model, "the invariance test", conditions)
     stated = listed(region)

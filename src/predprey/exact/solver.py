@@ -87,9 +87,10 @@ class Solver:
 
 
 def _size(polynomial: Polynomial) -> int:
-    """Terms times degree times variables."""
+    """Terms times degree times variables, and more if the coefficients are long."""
     used = sum(degree > 0 for degree in polynomial.degrees())
-    return len(polynomial) * max(int(polynomial.total_degree()), 0) * used
+    words = sum(1 + int(c.height_bits()) // 32 for c in polynomial.coeffs())
+    return words * max(int(polynomial.total_degree()), 0) * used
 
 
 def _number(value: Any) -> sympy.Expr:
