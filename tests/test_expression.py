@@ -76,6 +76,7 @@ def test_names_that_sympy_reserves_are_plain_symbols():
         ("x/0", "divides by zero"),
         ("(-8)^(1/3)", "negative number"),
         ("asin(2)", "not a real number"),
+        ("log(sign(t)) < a", "infinite or not real"),
         ("x(t - y)", "constant tau"),
         ("mod(x, 2)", "mod of a state"),
         ("__import__('os').getcwd()", "not a function"),

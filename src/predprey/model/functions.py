@@ -28,9 +28,16 @@ def divide(above: sympy.Expr, below: sympy.Expr) -> sympy.Expr:
 
 
 def _indicator(condition: Boolean) -> sympy.Expr:
-    # sympy writes a condition on a step as an ITE, which has no written form here.
-    folded = sympy.Piecewise((1, condition), (0, True))
-    return folded.replace(sympy.ITE, lambda c, a, b: ((c & a) | (~c & b)).to_nnf())
+    folded = build(_one_if, condition)
+    if not folded.is_Piecewise:
+        return folded
+    # sympy writes a condition on a step with ITE and Not, which have no written form here.
+    plain = folded.args[0].cond.to_nnf()
+    return build(sympy.Piecewise, sympy.Tuple(1, plain), sympy.Tuple(0, True))
+
+
+def _one_if(condition: Boolean) -> sympy.Expr:
+    return sympy.Piecewise((1, condition), (0, True))
 
 
 def _truth(u: sympy.Expr) -> Boolean:
@@ -77,5 +84,5 @@ FUNCTIONS = {name: Function(1, partial(build, getattr(sympy, name))) for name in
     "max": Function(2, partial(build, sympy.Max)),
     "mod": Function(2, lambda u, m: u - build(sympy.Mul, m, build(sympy.floor, divide(u, m)))),
     "if": Function(3, _choose),
-    "not": Function(1, lambda u: _indicator((~_truth(u)).to_nnf())),
+    "not": Function(1, lambda u: _indicator(~_truth(u))),
 }

@@ -33,8 +33,12 @@ def read_text(path: Path) -> str:
         raise InputError(f"the file is larger than the limit of {limits.FILE_BYTES} bytes")
     # DOS editors end a file with Ctrl-Z.
     text = re.sub("\r\r?\n|\r", "\n", _decode(data).strip("\ufeff\x1a"))
-    if _BINARY.search(text):
-        raise InputError("this is a binary file: save the model as plain text")
+    if found := _BINARY.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(
+            f"this is a binary file, or has the control character {found[0]!r}: "
+            f"save the model as plain text (line {line})"
+        )
     if not text.strip():
         raise InputError("the file is empty")
     return text
