@@ -67,6 +67,7 @@ def test_functions_that_prove_too_little():
     one = {x: 1, y: 1}
     assert lyapunov(centre, volterra(centre, one), one).parts["LaSalle"].verdict == "undecided"
     assert lyapunov(DAMPED, 0, INSIDE).parts["definite"].verdict == "refuted"
+    assert lyapunov(DAMPED, "log(x - 5)", INSIDE).parts["definite"].verdict == "refuted"
     assert lyapunov(DAMPED, "x + y", one).parts["equilibrium"].verdict == "refuted"
     # Hahn's example: V is definite and falls, but is not radially unbounded, and runs escape.
     hahn = planar("-6*x/(1 + x^2)^2 + 2*y", "-2*(x + y)/(1 + x^2)^2")
@@ -105,6 +106,7 @@ def test_positivity():
     assert positivity(planar("1 - x*y", "x*y - y*exp(-x)")).holds
     assert positivity(planar("x*(1 - x) - 0.1", "-y")).witness["x"] == 0
     assert positivity(Model({"x": "-sqrt(x)"})).verdict == "undecided"  # zero in finite time
+    assert positivity(Model({"x": "log(x - 1)"})).verdict == "undecided"
     assert positivity(Model({"x": "x*(1 - x(t - 1))"})).holds
     assert positivity(Model({"x": "x*(1 - x) - 0.1*x(t - 1)"})).verdict == "refuted"
     lagged = Model({"x": "-x(t - tau)"}, {"tau": 0})

@@ -100,8 +100,10 @@ def _definite(flow: Flow, v: sympy.Expr, point: Point) -> Finding:
     """V rises along each ray from the point or, failing that, is compared with its value there."""
     statement = "V is greater at every other positive state than at the point"
     elsewhere = sympy.Or(*(sympy.Ne(x, c) for x, c in point.items()))
-    if (least := substitute(v, point)).has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo):
-        return claim(flow.check(False), "V is finite at the point")
+    least = substitute(v, point)
+    if least.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo) or least.is_extended_real is False:
+        witness = {x.name: c for x, c in point.items()}
+        return claim(replace(flow.check(False), witness=witness), "V is defined at the point")
     shares = {x: (x - c) * v.diff(x) for x, c in point.items()}
     rising = all_of({x.name: flow.check(s > 0, sympy.Ne(x, point[x])) for x, s in shares.items()})
     if not rising.holds:

@@ -47,16 +47,13 @@ def _faces(
 ) -> Finding:
     regular = flow.regular(rates.values(), closed)
     parts = {"equations": regular}
-    for x in faces:
+    for x in faces if regular.holds else ():
         rate = reduced(substitute(rates[x], {x: sympy.S.Zero}))
-        if rate.has(sympy.zoo, sympy.nan):
-            continue
         # By continuity the open face is enough, and a witness there is reached from inside.
         found = flow.check(rate >= 0)
         if found.witness:
             found = replace(found, witness={**found.witness, x.name: sympy.S.Zero}, details={})
-        judge = claim if regular.holds else hypothesis
-        parts[f"face {x} = 0"] = judge(found, f"{x}' >= 0 there", {f"{x}'": rate})
+        parts[f"face {x} = 0"] = claim(found, f"{x}' >= 0 there", {f"{x}'": rate})
     return all_of(parts)
 
 

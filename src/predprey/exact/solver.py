@@ -19,7 +19,7 @@ EFFORT = 200_000
 EASY_SIZE, MAX_SIZE = 200, 8000
 MAX_DEGREES = 1000  # the product of a polynomial's degrees above 2: one resultant could stall
 ORDERS = (0, 1, 4)
-FUSE_MS = 30_000
+FUSE_MS = 120_000
 
 
 class Solver:
