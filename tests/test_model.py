@@ -11,8 +11,8 @@ from latex2mathml.converter import convert
 from support import ROOT, shipped
 
 from predprey import InputError, Model, apply_changes, equilibria, load, simulate
+from predprey.display import latex_name
 from predprey.model import toml
-from predprey.model.typeset import latex_name
 
 LOGISTIC = Model({"x": "r*x*(1 - x(t - tau)/K)"}, {"r": 0.1, "K": 5, "tau": 1}, {"x": 1})
 CONTROL = {"bounds": {"α": [0, "1/3"]}, "horizon": 2.5, "goal": "maximize", "running": "α*x - t"}
@@ -157,3 +157,12 @@ def test_textbook_models_do_what_their_descriptions_say():
     assert abs(one - other).max() > 0.1
     late = simulate(shipped("hutchinson"), 100).states["N"][-200:]
     assert late.min() < 0.1 and late.max() > 2.8
+
+
+def test_outputs_and_the_nonnegative_list_survive_writing(tmp_path):
+    control = {"bounds": {"u": [0, 1]}, "horizon": 1, "goal": "maximise", "running": "u"}
+    model = Model(
+        {"x": "-u"}, {"u": 0}, {"x": 1}, control | {"nonnegative": ["x"]}, outputs={"z": "2*x"}
+    )
+    (tmp_path / "m.toml").write_text(model.to_toml())
+    assert load(tmp_path / "m.toml") == model

@@ -191,7 +191,7 @@ def test_the_missing_extra_is_named(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("case", "states"), [("00084", "S1 S2 S3"), ("00185", "S1 S2"), ("01414", "S1 P1")]
+    ("case", "states"), [("00084", "S1 S2 S3"), ("00185", "S1 S2 S3"), ("01414", "S1 P1")]
 )
 def test_suite_time_courses(case, states):
     expected = np.genfromtxt(
@@ -199,8 +199,8 @@ def test_suite_time_courses(case, states):
     )
     model = load(shared(f"samples/sbml/suite_{case}.xml"))
     run = simulate(model, expected["time"][-1], points=len(expected))
-    assert list(run.states) == states.split()
-    for name, values in run.states.items():
+    assert list(run.to_dict()["states"]) == states.split()
+    for name, values in run.to_dict()["states"].items():
         assert values == pytest.approx(expected[name], rel=1e-4, abs=1e-6)
 
 

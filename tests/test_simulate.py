@@ -102,3 +102,12 @@ def test_a_model_that_is_not_smooth_goes_to_scipy():
 def test_bad_input(model, options, message):
     with pytest.raises(pp.InputError, match=message):
         pp.simulate(model, **{"until": 1} | options)
+
+
+def test_outputs_are_reported_beside_the_states():
+    model = Model({"x": "-k*x"}, {"k": 2}, {"x": 1}, outputs={"lost": "1 - x", "rate": "k"})
+    run = pp.simulate(model, 1, points=2)
+    assert run["lost"] == pytest.approx([0, 1 - math.exp(-2)]) and list(run.end) == ["x"]
+    assert run.to_csv().splitlines()[:2] == ["t,x,lost,rate", "0.0,1.0,0.0,2.0"]
+    with pytest.raises(pp.ComputationError, match="output z is undefined at t = 0"):
+        pp.simulate(Model({"x": "1"}, initial={"x": 0}, outputs={"z": "1/x"}), 1)

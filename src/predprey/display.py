@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy
-from sympy.printing.latex import LatexPrinter
+from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter, greek_letters_set, tex_greek_dictionary
 
 if TYPE_CHECKING:
     from predprey.finding import Finding
@@ -61,7 +62,37 @@ def text(value: Any) -> str:
     return "-" if value is None else str(value)
 
 
+def latex_name(name: str) -> str:
+    """Any legal name as LaTeX. sympy alone reads "farm" as a roman "fa", and a__b as a power."""
+    if not name.isidentifier() or re.fullmatch(r"[A-Za-z](bar|hat|tilde)(_?\d+)?", name):
+        return str(sympy.latex(sympy.Symbol(name)))  # LaTeX already, or an accent that is meant
+    found = re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+)|([0-9]+))?", name)
+    if not found:
+        return r"\mathit{" + name.replace("_", r"\_") + "}"
+    subscript = found[2] or found[3]
+    return _word(found[1]) + (f"_{{{_word(subscript)}}}" if subscript else "")
+
+
+def _word(word: str) -> str:
+    if word in tex_greek_dictionary or word.lower() in greek_letters_set and word[1:].islower():
+        return str(tex_greek_dictionary.get(word, "\\" + word))
+    return word if len(word) == 1 or word.isdigit() else rf"\mathit{{{word}}}"
+
+
 class _Printer(LatexPrinter):
+    def _print_Symbol(self, expr: sympy.Symbol, style: str = "plain") -> str:
+        return latex_name(expr.name)
+
+    _print_Dummy = _print_Symbol
+
+    def _hprint_Function(self, func: str) -> str:
+        """A delayed state is named like the state; sympy's own functions keep their form."""
+        return latex_name(func) if func in self.states else str(super()._hprint_Function(func))
+
+    def doprint(self, expr: Any) -> str:
+        self.states = {term.name for term in expr.atoms(AppliedUndef)}
+        return str(super().doprint(expr))
+
     def _as_ordered_terms(self, expr: sympy.Expr, order: Any = None) -> list[sympy.Expr]:
         """Gains before losses, as a modeller writes them."""
         terms = super()._as_ordered_terms(expr, order)
@@ -90,7 +121,7 @@ def _key(key: Any) -> str:
     """Typeset a key that is a symbol's name (x, N1, alpha2); keep a word as a word."""
     if isinstance(key, str) and key.isidentifier():
         symbol = sympy.Symbol(key)
-        if len(key.rstrip("0123456789_")) <= 2 or latex(symbol).startswith("\\"):
+        if len(key.rstrip("0123456789_")) <= 2 or re.fullmatch(r"\\[A-Za-z]+(_.*)?", latex(symbol)):
             return markdown(symbol)
     return markdown(key)
 

@@ -11,6 +11,7 @@ import sympy
 from predprey.dynamics.field import Array, floats
 from predprey.dynamics.simulate import initial_state
 from predprey.errors import InputError
+from predprey.model import limits
 from predprey.model.control import ControlProblem
 from predprey.model.expression import TIME
 from predprey.model.model import Model, delayed_terms
@@ -106,7 +107,9 @@ class Problem:
         """The times at which the solution is known to be rough: delays, and steps in t."""
         echoes = [k * lag for _, lag in self.lags for k in (1, 2) if lag > self.horizon / 1000]
         times = [*echoes, *(self.horizon - echo for echo in echoes)]
-        everything = formulas(self.model.rhs, self.control).xreplace(self.model.values)
+        everything = formulas(self.model.rhs, self.control).applyfunc(
+            lambda formula: limits.substitute(formula, self.model.values)
+        )
         for step in everything.atoms(sympy.core.relational.Relational):
             gap = step.lhs - step.rhs
             if gap.free_symbols == {TIME} and gap.diff(TIME).is_number:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Literal
 
@@ -15,7 +16,7 @@ from predprey.dynamics.delay.past import read_history
 from predprey.dynamics.delay.run import run
 from predprey.dynamics.field import Array, Field, floats
 from predprey.dynamics.trajectory import LOG_OF_LARGEST, Stopped, Trajectory
-from predprey.errors import InputError
+from predprey.errors import ComputationError, InputError
 from predprey.model import limits
 from predprey.model.expression import TIME
 from predprey.model.model import Model
@@ -54,10 +55,26 @@ def simulate(
     model = model.start({name: float(f(np.zeros(1))[0]) for name, f in past.items()}).start(start)
     x = initial_state(model)
     if not model.is_delayed:
-        return _ordinary(model.without_delay(), x, times, backend, max_steps)
-    if backend == "heyoka":
+        result = _ordinary(model.without_delay(), x, times, backend, max_steps)
+    elif backend == "heyoka":
         raise InputError('heyoka cannot handle delays: use the backend "auto"')
-    return run(model, x, times, past, max_steps)
+    else:
+        result = run(model, x, times, past, max_steps)
+    return replace(result, outputs=_outputs(model, result)) if model.outputs else result
+
+
+def _outputs(model: Model, result: Trajectory) -> dict[str, Array]:
+    field = Field.of(model.without_delay(), log=False)
+    renamed = dict(zip([*model.states, *model.values], [*field.u, *field.p], strict=True))
+    compute = field.compile([formula.xreplace(renamed) for formula in model.outputs.values()])
+    with np.errstate(all="ignore"):
+        rows = compute(result.t, list(result.states.values()), floats(model.parameters))
+    outputs = {name: row + 0 * result.t for name, row in zip(model.outputs, rows, strict=True)}
+    for name, values in outputs.items():
+        if not (defined := np.isfinite(values)).all():
+            time = result.t[defined.argmin()]
+            raise ComputationError(f"the output {name} is undefined at t = {time:.6g}")
+    return outputs
 
 
 def _ordinary(model: Model, x: Array, times: Array, backend: Backend, max_steps: int) -> Trajectory:

@@ -46,7 +46,7 @@ class Stopped(ComputationError):
 
 @dataclass(frozen=True, eq=False)
 class Trajectory(display.Tabular):
-    """States over time; `run["x"]` is one of them.
+    """States over time; `run["x"]` is one of them, or one of the model's outputs.
 
     `crossings` gives the time at which a state first fell below zero. Values are never clipped.
     """
@@ -55,9 +55,14 @@ class Trajectory(display.Tabular):
     states: Mapping[str, Array]
     backend: str
     crossings: Mapping[str, float] = field(default_factory=dict)
+    outputs: Mapping[str, Array] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Array:
-        return self.states[name]
+        return self._columns[name]
+
+    @property
+    def _columns(self) -> dict[str, Array]:
+        return {**self.states, **self.outputs}
 
     @property
     def end(self) -> dict[str, float]:
@@ -71,20 +76,20 @@ class Trajectory(display.Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """The run as JSON data."""
-        states = {name: values.tolist() for name, values in self.states.items()}
+        states = {name: values.tolist() for name, values in self._columns.items()}
         return {"t": self.t.tolist(), "states": states, "crossings": dict(self.crossings)}
 
     def to_csv(self) -> str:
         """The run as CSV text, with every digit."""
         out = io.StringIO()
         writer = csv.writer(out, lineterminator="\n")
-        writer.writerow(["t", *self.states])
-        writer.writerows(np.column_stack([self.t, *self.states.values()]).tolist())
+        writer.writerow(["t", *self._columns])
+        writer.writerows(np.column_stack([self.t, *self._columns.values()]).tolist())
         return out.getvalue()
 
     def table(self) -> display.Table:
         """Up to 21 evenly spaced rows."""
         picked = np.unique(np.linspace(0, len(self.t) - 1, 21).round().astype(int))
-        rows = np.column_stack([self.t, *self.states.values()])[picked].tolist()
+        rows = np.column_stack([self.t, *self._columns.values()])[picked].tolist()
         shown = [f"{len(picked)} of {len(self.t)} points shown."] * (len(picked) < len(self.t))
-        return display.Table(["t", *self.states], rows, [*shown, *self.notes])
+        return display.Table(["t", *self._columns], rows, [*shown, *self.notes])

@@ -88,7 +88,7 @@ def symbolic_equilibria(model: Model) -> SymbolicEquilibria:
     """
     model = model.without_delay().ordinary("the search for equilibria")
     in_exponents = set().union(*(p.exp.free_symbols for p in model.rhs.atoms(sympy.Pow)))
-    rates = model.rhs.xreplace({s: v for s, v in model.values.items() if s in in_exponents})
+    rates = model.rates(free=[s.name for s in model.values if s not in in_exponents])
     ring = Ring.of(rates, first=model.states)
     if any(g.has(*model.states) and not is_rational(g) for g in ring.generators):
         raise InputError("symbolic equilibria need equations that are ratios of polynomials")

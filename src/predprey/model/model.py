@@ -32,6 +32,7 @@ class Model:
 
     Formulas are text or sympy expressions, and x(t - tau) is the state x a constant time ago.
     States and parameters are plain sympy symbols of the same name, with no assumptions.
+    `outputs` are further formulas that a simulation reports beside the states.
 
     >>> Model({"x": "r*x*(1 - x/K)"}, {"r": 0.1, "K": 5}, {"x": 1}).parameters["r"]
     1/10
@@ -43,6 +44,7 @@ class Model:
     control: ControlProblem | None
     name: str
     description: str
+    outputs: Mapping[str, sympy.Expr]
 
     def __init__(
         self,
@@ -52,6 +54,7 @@ class Model:
         control: Mapping[str, Any] | ControlProblem | None = None,
         name: str = "",
         description: str = "",
+        outputs: Mapping[str, Any] | None = None,
     ) -> None:
         store = vars(self)  # the class is frozen, so its fields are filled directly
         for key, words in (("name", name), ("description", description)):
@@ -67,6 +70,9 @@ class Model:
                 state: self.expr(rate, where=f"equation for {state}")
                 for state, rate in written.items()
             }
+        )
+        store["outputs"] = FrozenMapping(
+            {key: self._output(key, formula) for key, formula in _named(outputs, "outputs").items()}
         )
         if control is not None and not isinstance(control, ControlProblem):
             control = ControlProblem.from_table(control, self.parameters, self.expr)
@@ -85,8 +91,17 @@ class Model:
             if name not in self.equations:
                 raise InputError(f'"{name}" is not a state. {suggest(name, self.equations)}')
 
+    def _output(self, name: str, formula: Any) -> sympy.Expr:
+        if name in self.equations or name in self.parameters:
+            raise InputError(f'the output "{name}" has the name of a state or parameter: rename it')
+        expr = self.expr(formula, where=f"output {name}")
+        if delayed_terms(expr):
+            raise InputError(f"output {name} has a delayed term, which is not supported")
+        return expr
+
     def _check_values(self) -> None:
         formulas = {f"equation for {state}": rate for state, rate in self.equations.items()}
+        formulas |= {f"output {name}": formula for name, formula in self.outputs.items()}
         if self.control:
             formulas |= {"running": self.control.running, "terminal": self.control.terminal}
         for where, formula in formulas.items():
@@ -119,8 +134,7 @@ class Model:
     def rates(self, free: Iterable[str] = ()) -> sympy.ImmutableMatrix:
         """The right-hand sides at the parameter values, except the `free` parameters."""
         kept = {self.parameter(name) for name in free}
-        values = {s: value for s, value in self.values.items() if s not in kept}
-        return sympy.ImmutableMatrix([limits.substitute(rate, values) for rate in self.rhs])
+        return _rates(self.rhs, tuple(item for item in self.values.items() if item[0] not in kept))
 
     @cached_property
     def per_capita(self) -> tuple[sympy.Expr | None, ...]:
@@ -150,7 +164,7 @@ class Model:
         """Whether time appears only inside delayed terms."""
         return not self.without_delay().rhs.has(TIME)
 
-    @property
+    @cached_property
     def is_rational(self) -> bool:
         """Whether, at the parameter values, every rate is a ratio of polynomials over fractions."""
         return all(map(is_rational, self.without_delay().rates()))
@@ -280,6 +294,11 @@ def is_rational(expr: sympy.Expr) -> bool:
 
 def _history(state: str) -> Any:
     return lambda when: sympy.Symbol(state) if when == TIME else sympy.Function(state)(when)
+
+
+@lru_cache(maxsize=256)
+def _rates(rhs: sympy.ImmutableMatrix, values: tuple[Any, ...]) -> sympy.ImmutableMatrix:
+    return sympy.ImmutableMatrix([limits.substitute(rate, dict(values)) for rate in rhs])
 
 
 @lru_cache(maxsize=1024)

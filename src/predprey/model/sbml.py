@@ -254,10 +254,15 @@ class _Network:
             self.value(name)
         rates = {x.name: self.rate(name) for x, name in self.states.items()}
         start = {x.name: self.number(self.start(name), name) for x, name in self.states.items()}
-        for rate in rates.values():
-            self.check_values(rate)
+        assigned = {self.symbols[s].name: self.value(s) for s in self.species if s in self.rules}
+        outputs = {
+            s: u for s, u in assigned.items() if s not in rates and not u.atoms(AppliedUndef)
+        }
+        for formula in [*rates.values(), *outputs.values()]:
+            self.check_values(formula)
         title = self.sbml.getName() or self.sbml.getId()
-        model = Model(rates, {p.name: v for p, v in self.parameters.items()}, start, name=title)
+        values = {p.name: value for p, value in self.parameters.items()}
+        model = Model(rates, values, start, name=title, outputs=outputs)
         if self.timed and model.delayed_terms:
             raise InputError(
                 "an initial assignment that depends on time gives the delay a history that "

@@ -21,7 +21,7 @@ def open_document(text: str) -> Any:
         import libsbml
     except ImportError:
         raise InputError(
-            'reading SBML needs the sbml extra: pip install "predprey[sbml]"'
+            "reading SBML needs the extra predprey[sbml]: pip install python-libsbml"
         ) from None
     # The text is already decoded, whatever encoding it declares.
     text = _DECLARATION + re.sub(r"\A(\s*+)<\?xml\s[^>]*+>", r"\1", text)

@@ -16,7 +16,16 @@ from predprey.model.expression import normalise
 from predprey.model.model import Model
 
 FORMAT = 1
-_KEYS = ("format", "name", "description", "equations", "parameters", "initial", "control")
+_KEYS = (
+    "format",
+    "name",
+    "description",
+    "equations",
+    "parameters",
+    "initial",
+    "outputs",
+    "control",
+)
 _TEXT = re.compile(
     r"""(?P<comment>\#.*)
     | \"\"\"(?:\\[\s\S]|[^\\])*?(?:\"{3,5}|\Z) | '''[\s\S]*?(?:'{3,5}|\Z)

@@ -21,6 +21,7 @@ def toml(
     control: ControlProblem | None,
     name: str,
     description: str,
+    outputs: Mapping[str, sympy.Expr],
 ) -> str:
     """The text of a model file with these parts."""
     write = _Writer([*equations, *parameters]).formula
@@ -30,6 +31,7 @@ def toml(
         "[equations]\n": {x: _quoted(write(rate)) for x, rate in equations.items()},
         "[parameters]\n": {key: _value(v) for key, v in parameters.items()},
         "[initial]\n": {key: _value(v) for key, v in initial.items()},
+        "[outputs]\n": {key: _quoted(write(formula)) for key, formula in outputs.items()},
     }
     if control:
         bounds = (f"{_key(u)} = [{_value(a)}, {_value(b)}]" for u, (a, b) in control.bounds.items())
@@ -40,6 +42,10 @@ def toml(
             "running": _quoted(write(control.running)),
             "terminal": _quoted(write(control.terminal)),
         }
+        if control.nonnegative is not None:
+            tables["[control]\n"]["nonnegative"] = (
+                f"[{', '.join(map(_quoted, control.nonnegative))}]"
+            )
     return "\n".join(
         header + "".join(f"{_key(key)} = {value}\n" for key, value in table.items())
         for header, table in tables.items()

@@ -10,6 +10,7 @@ from numpy.polynomial import chebyshev
 from predprey.dynamics.crossings import noise
 from predprey.dynamics.field import Array
 from predprey.errors import InputError, suggest
+from predprey.model import limits
 from predprey.model.expression import TIME, normalise
 from predprey.model.model import Model, delayed_terms
 
@@ -33,7 +34,7 @@ def read_history(model: Model, history: Mapping[str, Any] | None) -> dict[str, H
 def _function(model: Model, given: Any, where: str) -> Any:
     if callable(given) and not isinstance(given, sympy.Expr):
         return given
-    formula = model.expr(given, where=where).xreplace(model.values)
+    formula = limits.substitute(model.expr(given, where=where), model.values)
     if formula.free_symbols - {TIME} or delayed_terms(formula):
         raise InputError(f"{where} may use only t and the parameters")
     return sympy.lambdify(TIME, formula, "math")
