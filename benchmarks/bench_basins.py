@@ -94,9 +94,12 @@ def run() -> list[tuple[str, str, str, bool]]:
     rows = [against("a solve_ivp loop", ratio, 500, (theirs != labels[sample]).sum())]
     if heyoka := taylor.heyoka():
         for lanes in sorted({heyoka.recommended_simd_size(), ensemble.LANES}):
-            plain, theirs = timed(heyoka_batches(starts, lanes))
+            theirs, ratios = heyoka_batches(starts, lanes), []
+            for _ in range(5):  # in turns, so that a busy machine slows both alike
+                plain, found = timed(theirs, 1)
+                ratios.append(plain / timed(lambda: ours(256), 1)[0])
             peer = f"plain heyoka batches of {lanes}"
-            rows.append(against(peer, plain / seconds, 1.5, (theirs != labels).sum()))
+            rows.append(against(peer, float(np.median(ratios)), 1.5, (found != labels).sum()))
     else:
         rows.append(("256 x 256 basins against heyoka", "heyoka is missing", "1.5 times", False))
     growth, peak = timed(lambda: ours(1024), 1)[0] / seconds, peak_megabytes()

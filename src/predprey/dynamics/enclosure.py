@@ -11,6 +11,7 @@ from predprey.dynamics.field import Array
 
 Bounds = tuple[Any, Any]
 _SLACK = 8 * np.finfo(float).eps  # covers the rounding of one operation, numpy's exp and log too
+_JOINS: dict[str, Any] = {"Add": np.add, "Min": np.minimum, "Max": np.maximum}
 _MONOTONE = {name: getattr(np, name) for name in ("exp", "log", "sinh", "tanh")} | {
     "atan": np.arctan,
     "asin": np.arcsin,
@@ -30,7 +31,9 @@ def enclose(
     @cache
     def walk(expr: sympy.Expr) -> Bounds:
         if expr.is_Symbol:
-            return boxes[expr]
+            # Whole, contiguous arrays: numpy is slow to broadcast along a short last axis.
+            low, high = (np.broadcast_to(end, shape).copy() for end in boxes[expr])
+            return low, high
         if expr.is_number:
             return _hull(float(expr))
         if isinstance(expr, sympy.Piecewise):
@@ -67,8 +70,8 @@ def _power(base: Bounds, exponent: int) -> Bounds:
 
 def _apply(name: str, args: list[Bounds]) -> Bounds:
     low, high = args[0]
-    if name in ("Add", "Min", "Max"):
-        join: Any = {"Add": np.add, "Min": np.minimum, "Max": np.maximum}[name]
+    if name in _JOINS:
+        join = _JOINS[name]
         return reduce(lambda a, b: _hull(join(a[0], b[0]), join(a[1], b[1])), args)
     if name == "Mul":
         return reduce(lambda a, b: _hull(*(x * y for x in a for y in b)), args)

@@ -36,6 +36,7 @@ FATES = {
 }
 TOLERANCE = 1e-10
 LANES = 16  # runs in a batch: several SIMD registers, to spread the cost of a call
+_ROUND = 16  # steps at least
 _CHUNK = 8192  # runs; fixed, so that results do not depend on the number of cores
 _HUGE, _TINY = 1e12, 1e-40  # of a state's scale
 _FOREVER = 1e150
@@ -97,14 +98,15 @@ class Flow:
         state, pars, clock = integrator.state, integrator.pars, integrator.time
         pars[: n + 1] = np.r_[self.tick, self.scale][: len(pars), None]
         own, p = pars[n + 1 :], p[: max(0, len(pars) - n - 1)]
-        own[:], varies = p[:, :1], (p != p[:, :1]).any()
+        own[:], varies = p[:, :1], p.strides[1] != 0
         ends = times.tolist() if (limit != limit[0]).any() else [float(times[0, 0])] * len(times)
+        set_time, propagate = integrator.set_time, integrator.propagate_until
         for k, end in enumerate(ends):
             state[:] = states[k]
             if varies:
                 own[:] = p[:, padded[k]]
-            integrator.set_time(0.0)
-            integrator.propagate_until(end, max_steps=steps)
+            set_time(0.0)
+            propagate(end, steps)
             states[k], times[k] = state, clock
         idle.put(integrator)
         new = states.transpose(1, 0, 2).reshape(n + 1, -1)[:n, :count]
@@ -160,10 +162,10 @@ def cores() -> int:
 
 
 def _rounds(flow: Flow, p: Array, judge: Judge, budget: int, runs: Labels, out: Outcome) -> None:
-    u, p, done, stiff = out.u.take(runs, 1), p[:, runs], 0, np.zeros(len(runs), bool)
+    u, p, done, stiff = out.u.take(runs, 1), _columns(p, runs), 0, np.zeros(len(runs), bool)
     seen, held = np.full(len(runs), UNSETTLED), np.zeros(len(runs))
     while runs.size and done < budget:
-        steps = min(max(16, done // 3), 200, budget - done)
+        steps = min(max(_ROUND, done // 4), 200, budget - done)
         before, done = u, done + steps
         u, elapsed = flow.advance(u, p, steps, stiff=stiff)
         near, wait = judge(u, runs)
@@ -177,8 +179,13 @@ def _rounds(flow: Flow, p: Array, judge: Judge, budget: int, runs: Labels, out: 
             stiff = flow.is_stiff(u, p, elapsed / steps / np.where(stiff, 1, flow.effort), stiff)
             going &= (abs(u - before) > 1e-15 * abs(u)).any(axis=0)  # else at rest on a saddle
         runs, u, p, stiff, seen, held = (
-            a.compress(going, -1) for a in (runs, u, p, stiff, seen, held)
+            _columns(a, np.flatnonzero(going)) for a in (runs, u, p, stiff, seen, held)
         )
+
+
+def _columns(array: Any, which: Labels) -> Any:
+    """Some columns; those of a broadcast array are all alike, and are not copied."""
+    return array.take(which, -1) if array.strides[-1] else array[..., : len(which)]
 
 
 @lru_cache(maxsize=32)
