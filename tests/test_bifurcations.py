@@ -254,3 +254,22 @@ def test_the_plots_draw_stability_and_label_points():
     ax = limit_cycles(cycles(radial("-0.1 + R - R^2")))
     assert [line.get_linestyle() for line in ax.lines] == ["--", "-"]
     pyplot.close("all")
+
+
+def test_a_deep_trough_beside_a_saddle_is_not_a_connection():
+    rates = {
+        "x": "x*(1 - x/5.87) - x*y/(0.82 + x^2)",
+        "y": "2.398*y*(x/(0.82 + x^2) - d - 0.03*y)",
+    }
+    diagram = bifurcations(Model(rates, {"d": 0.3}), "d", 0.05, 0.1)
+    assert [point.kind for point in diagram] == ["fold"]
+    assert any("end at the fold point" in note for note in diagram.notes)
+
+
+def test_a_connection_through_a_singular_origin():
+    model = Model({"x": "x*(1 - x) - a*x*y/(x + y)", "y": "x*y/(x + y) - y/2"}, {"a": 1})
+    _, connection = bifurcations(model, "a", 1.5, 1.8)
+    assert (connection.kind, connection.target) == ("heteroclinic", None)
+    for offset, survives in ((-1e-6, True), (1e-6, False)):
+        run = simulate(model.set(a=connection.value + offset), 300, start={"x": 1, "y": 1e-9})
+        assert (run["x"][run.t > 100].max() > 0.5) == survives

@@ -145,7 +145,7 @@ class _Family:
         weights = {i: times(self.tops[i] / curve[i], common / self.bottoms[i]) for i in kept}
         matrix = {(i, j): times(weights[i], slopes[i][j]) for i in kept for j in kept}
         names = sympy.symbols(f"a:{len(kept) + 1}", cls=sympy.Dummy)
-        coefficients = [
+        coefficients: list[Polynomial] = [
             sum(
                 _determinant([[-matrix[i, j] for j in rows] for i in rows])
                 for rows in combinations(kept, size)

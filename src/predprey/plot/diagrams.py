@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from predprey.errors import InputError, suggest
@@ -10,7 +11,7 @@ from predprey.plot import style
 
 if TYPE_CHECKING:
     from predprey.dynamics.cycles import Cycle
-    from predprey.dynamics.diagram import Diagram
+    from predprey.dynamics.diagram import Bifurcation, Diagram
 
 _LINES: dict[str, Any] = {"stable": "-", "unstable": "--", "marginal": ":"}
 _CYCLE = style.ACCENTS[1]
@@ -55,22 +56,35 @@ def bifurcation_diagram(
 
 
 def _mark_points(diagram: "Diagram", state: str, ax: Axes) -> None:
-    first, crowded = state == diagram.states[0], -float("inf")
-    for point in diagram:
+    spots = np.array([[point.value, _height(diagram, point, state)] for point in diagram])
+    ax.autoscale_view()
+    with np.errstate(all="ignore"):
+        drawn = (ax.transData + ax.transAxes.inverted()).transform(spots.reshape(-1, 2))
+    taken = list(drawn)
+    for point, spot, centre in zip(diagram, spots, drawn, strict=True):
         marker, short, text = _MARKS[point.kind]
-        where = point.value, point.state[state]
-        if point.period and not first:  # its state is where the first one peaks
-            ends = (b.max[state][b.values == point.value] for b in diagram.cycles)
-            where = point.value, max((y for end in ends for y in end), default=where[1])
         if point.period or point.kind.endswith("clinic"):
             ax.axvline(point.value, color="#BBBBBB", lw=0.7, zorder=0.5)
-        if ax.get_yscale() == "log" and where[1] <= 0:
+        if ax.get_yscale() == "log" and spot[1] <= 0:
             continue
         look: Any = {"ms": 5, "color": style.INK, "zorder": 6, "clip_on": False}
-        ax.plot(*where, marker, label=f"{short}: {text}", **look)
-        if point.value > crowded:
-            ax.annotate(short, where, (3, 5), textcoords="offset points", fontsize=8)
-            crowded = point.value + 0.03 * (diagram.range[1] - diagram.range[0])
+        ax.plot(*spot, marker, label=f"{short}: {text}", **look)
+        for corner in np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]):  # the first that is free
+            place = centre + 0.05 * corner
+            if not (abs(place - taken) < 0.049).all(axis=1).any():
+                side: Any = {"ha": "left" if corner[0] > 0 else "right", "va": "center"}
+                offset = tuple(corner * [4, 8])
+                ax.annotate(short, spot, offset, textcoords="offset points", fontsize=8, **side)
+                taken.append(place)
+                break
+
+
+def _height(diagram: "Diagram", point: "Bifurcation", state: str) -> float:
+    """A point's state; for a bifurcation of cycles, on the upper envelope."""
+    for branch in diagram.cycles:
+        if branch.period is not None and (here := branch.period == point.period).any():
+            return float(branch.max[state][here][0])
+    return point.state[state]
 
 
 def limit_cycles(

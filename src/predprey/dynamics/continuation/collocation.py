@@ -7,6 +7,7 @@ of each interval are eliminated first, which leaves a small sparse system in the
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -152,7 +153,7 @@ def condense(durations: Array, jacobian: Array, forcing: Array | None = None) ->
     right = [-blocks[..., :n]]
     right += [] if forcing is None else [forcing.reshape(count, DEGREE * n, -1)]
     try:
-        return np.linalg.solve(blocks[..., n:], np.concatenate(right, axis=2))
+        return np.asarray(np.linalg.solve(blocks[..., n:], np.concatenate(right, axis=2)), float)
     except np.linalg.LinAlgError:
         raise Lost from None
 
@@ -209,7 +210,7 @@ def _solve(transfer: Array, borders: Array, corner: Array) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _pattern(count: int, n: int) -> tuple[Array, Array]:
+def _pattern(count: int, n: int) -> tuple[Any, Any]:
     """The rows and columns of the entries of the cyclic system."""
     size = count * n
     own = np.arange(size)[:, None]

@@ -218,7 +218,7 @@ def _past(point: Array, normal: Array) -> Callable[[list[float]], bool]:
 
 
 def _direction(vector: Sequence[float]) -> Array:
-    return np.asarray(vector / np.linalg.norm(vector))
+    return np.array(vector) / math.hypot(*vector)
 
 
 def _cross(a: Array, b: Array) -> float:

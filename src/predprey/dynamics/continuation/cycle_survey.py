@@ -213,19 +213,11 @@ class CycleSurvey:
         known = nearest([point for point in self.points if point.kind.endswith("clinic")])
         if known or family.ending == "lost":
             return known
-        path = system.decode(last(last.phases(4)))
-        reach = 1e-2 * np.ptp(path, axis=0) + 1e-9 * system.size
-        saddles = [
-            x
-            for x in self.survey.states_at(last.value)
-            if (abs(path - x) <= reach).all(axis=1).any()
-        ]
+        saddles = _traps(family, self.survey.states_at(last.value))
         if family.ending == "saddle" and saddles:
-            saddles.sort(key=lambda x: (abs(path - x) / reach).max(axis=1).min())
-            touched = [x for x in saddles[1:2] if (abs(path - x) <= reach / 10).all(axis=1).any()]
             # No orbit returns to a face that it left: this one ends where the rates are singular.
             alone = saddles[0] if system.holds(saddles[0]) else None
-            return self._connection(last.value, saddles[0], touched[0] if touched else alone)
+            return self._connection(last.value, saddles[0], saddles[1] if saddles[1:] else alone)
         return nearest([point for point in self.survey.points if point.kind != "hopf"])
 
     def _cut(self, family: Family) -> Iterator[Branch]:
@@ -246,6 +238,30 @@ class CycleSurvey:
             low, high = (dict(zip(names, e.T, strict=True)) for e in extremes.swapaxes(0, 1))
             values, periods = np.array([[o.value, o.period] for o in orbits]).T
             yield Branch(verdict, values, low, high, periods)
+
+
+def _traps(family: Family, states: list[Array]) -> list[Array]:
+    """The equilibria beside which the last orbits of a branch spend their extra time."""
+    last = family.orbits[-1]
+    earlier = min(family.orbits, key=lambda orbit: abs(orbit.period - last.period / 1.5))
+    paths = [family.system.decode(orbit.gauss) for orbit in (earlier, last)]
+    reach = 2e-2 * np.ptp(paths[1], axis=(0, 1)) + 1e-9 * family.system.size
+
+    def gain(x: Array) -> float:
+        before, after = (
+            orbit.period * orbit.weights[(abs(path - x) <= reach).all(axis=-1)].sum()
+            for orbit, path in zip((earlier, last), paths, strict=True)
+        )
+        return float((after - before) / (last.period - earlier.period))
+
+    def distance(x: Array) -> float:
+        return float((abs(paths[1] - x) / reach).max(axis=-1).min())
+
+    traps: list[Array] = []
+    for x in sorted(states, key=distance):  # of two close equilibria, only the nearer is one
+        if gain(x) > 0.02 and not any((abs(x - other) <= 2 * reach).all() for other in traps):
+            traps.append(x)
+    return traps
 
 
 def _turns(family: Family, i: int, span: float) -> bool:

@@ -103,7 +103,7 @@ class Hunt:
             elif abs(root.real) < 4 * root.imag:
                 reach = 2 * root.real + math.copysign(0.05 * root.imag, root.real)
                 damped = _Damped(self.system, self.value, centre, 2 * np.outer(mode, dual).real)
-                follower = Follower(damped, *sorted([0, reach]), steps=80, watch=False)
+                follower = Follower(damped, min(0, reach), max(0, reach), steps=80, watch=False)
                 branch = follower.from_hopf(centre, root.real, root.imag, mode)
                 if branch.ending == "range" and abs((end := branch.orbits[-1]).value) < 1e-12:
                     with suppress(Lost):

@@ -47,7 +47,7 @@ def hopf(model: Model, name: str, y: Array, jacobian: Array) -> Hopf:
         every = compiled(*y[:-1], *p, *padded.flat)
         return np.array(every, complex).reshape(3, -1)[len(vectors) - 1]
 
-    others = np.delete(values, [k, np.argmin(abs(values - values[k].conj()))])
+    others = np.delete(values, [k, int(np.argmin(abs(values - values[k].conj())))])
     switch = bool((others.real < 0).all())
     try:
         drift = np.append(-np.linalg.solve(jacobian, form(np.eye(len(y))[-1])), 1)

@@ -210,7 +210,7 @@ class Follower:
 
     def _ending(self, family: Family) -> Ending | None:
         *earlier, last = orbits = family.orbits
-        odd, odd_before = (np.linalg.norm(_odd(orbit)) for orbit in (last, earlier[-1]))
+        odd, odd_before = (float(np.linalg.norm(_odd(orbit))) for orbit in (last, earlier[-1]))
         if last.amplitude < min(SMALL, earlier[-1].amplitude):
             return "hopf"
         if odd < min(SMALL / 10, odd_before, last.amplitude / 10):

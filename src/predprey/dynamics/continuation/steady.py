@@ -13,11 +13,14 @@ from typing import Any
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 from scipy.optimize import brentq, root
 
 from predprey.dynamics.continuation.tape import record, with_gradients
 from predprey.dynamics.field import Array, Field, floats
 from predprey.model.model import Model
+
+Mask = NDArray[np.bool_]
 
 MAX_STEPS = 2000
 STEP = (
@@ -35,7 +38,7 @@ class Lost(Exception):
 class Curve:
     """Points along one curve. `events` names the critical ones by index; `lost` are loose ends."""
 
-    free: Array
+    free: Mask
     points: list[Array]
     events: dict[int, str] = field(default_factory=dict)
     lost: list[float] = field(default_factory=list)
@@ -73,7 +76,7 @@ class Steady:
         span = self.high - self.low
         return np.append(abs(y[:-1]) + self.floor, min(span / 4, abs(y[-1]) * 2 + span / 100))
 
-    def correct(self, y: Array, free: Array, normal: Array) -> tuple[Array, Array]:
+    def correct(self, y: Array, free: Mask, normal: Array) -> tuple[Array, Array]:
         """The point of a curve on the plane through y with this normal, and its tangent."""
         y, unit, right = y.copy(), self.unit(y)[free], np.zeros((free.sum(), 2))
         right[-1, 1] = 1
@@ -96,7 +99,7 @@ class Steady:
                 return y, tangent
         raise Lost
 
-    def between(self, a: Array, b: Array, free: Array, value: float, axis: int = -1) -> Array:
+    def between(self, a: Array, b: Array, free: Mask, value: float, axis: int = -1) -> Array:
         """The point between two neighbours on a curve where one coordinate has this value."""
         guess = a + (b - a) * (value - a[axis]) / ((b[axis] - a[axis]) or 1)
         guess[axis] = value
@@ -158,10 +161,10 @@ class Steady:
         lengths = np.linalg.norm(np.array([y - a, b - y, b - a]) / self.unit(a), axis=1)
         return bool(lengths[0] + lengths[1] < 1.02 * lengths[2])
 
-    def _exit(self, a: Array, b: Array, free: Array) -> Array | None:
+    def _exit(self, a: Array, b: Array, free: Mask) -> Array | None:
         """Where a step leaves the range or the non-negative states, if it does."""
         bound = np.append(np.maximum(b[:-1], 0), np.clip(b[-1], self.low, self.high))
-        outside = np.flatnonzero(bound != b)
+        outside = np.flatnonzero(bound != b).tolist()
         if not len(outside):
             return None
         axis = min(outside, key=lambda i: (bound[i] - a[i]) / (b[i] - a[i]))
@@ -176,7 +179,7 @@ class Steady:
         changed = ((before > 0) != (after > 0)) & (np.maximum(abs(before), abs(after)) > NOISE)
         changed[0] &= not changed[1]  # the turn of a pitchfork is not a fold
         found = []
-        for k in np.flatnonzero(changed & np.isfinite(before + after)):
+        for k in np.flatnonzero(changed & np.isfinite(before + after)).tolist():
             if k == 1:
                 point = self._crossing(y, new, curve.free)
             else:
@@ -196,7 +199,7 @@ class Steady:
         speed = abs(np.linalg.eigvals(np.nan_to_num(self.jacobian(near)))).max()
         return bool((frequency(self.jacobian(y)) or 0) > 1e-6 * speed)
 
-    def _locate(self, a: Array, b: Array, free: Array, normal: Array, k: int) -> Array | None:
+    def _locate(self, a: Array, b: Array, free: Mask, normal: Array, k: int) -> Array | None:
         """The zero of a test between two points."""
         tried: dict[float, tuple[float, Array]] = {}
 
@@ -211,7 +214,7 @@ class Steady:
                 return y
         return None
 
-    def _crossing(self, a: Array, b: Array, free: Array) -> Array | None:
+    def _crossing(self, a: Array, b: Array, free: Mask) -> Array | None:
         """Where two curves cross between two points. Newton's method is singular there, so this
         solves Moore's system: F + s w = 0 and w F' = 0 for a unit vector w, with s = 0 at the end.
         """
@@ -236,7 +239,7 @@ class Steady:
             moved(v)[0] if near and abs(np.append(residual(v), v[-1] - 1)).max() < 1e-10 else None
         )
 
-    def _tests(self, y: Array, tangent: Array, free: Array) -> Array:
+    def _tests(self, y: Array, tangent: Array, free: Mask) -> Array:
         """What changes sign at a fold, a crossing, a Hopf point, and each invasion threshold."""
         (rates, slopes), unit = self.evaluate(y), self.unit(y)
         bordered = np.vstack([(slopes * unit)[free[:-1]][:, free], (tangent / unit)[free]])

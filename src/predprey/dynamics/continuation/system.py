@@ -108,7 +108,7 @@ def _compile(field: Field, index: int | None) -> Callable[..., Any]:
     return record(with_gradients(list(field.rates), variables), [*field.u, *field.p])
 
 
-def faces(model: Model, name: str | None = None) -> Iterator[Array]:
+def faces(model: Model, name: str | None = None) -> Iterator[Any]:
     """Which states are present on each invariant face with room for a cycle, largest first."""
     n, rates = len(model.states), model.rates([name] if name else [])
     subsets = (absent for count in range(n - 1) for absent in combinations(range(n), count))
