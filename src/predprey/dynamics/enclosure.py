@@ -12,7 +12,7 @@ from predprey.dynamics.field import Array
 Bounds = tuple[Any, Any]
 _SLACK = 8 * np.finfo(float).eps  # covers the rounding of one operation, numpy's exp and log too
 _JOINS: dict[str, Any] = {"Add": np.add, "Min": np.minimum, "Max": np.maximum}
-_MONOTONE = {name: getattr(np, name) for name in ("exp", "log", "sinh", "tanh")} | {
+_MONOTONE: dict[str, Any] = {name: getattr(np, name) for name in ("exp", "log", "sinh", "tanh")} | {
     "atan": np.arctan,
     "asin": np.arcsin,
     "acos": np.arccos,
