@@ -42,6 +42,11 @@ def bifurcations(model: Model, name: str, low: Any, high: Any, *, cycles: bool =
                 periodic.branches,
             )
         branches = steady.branches()
+    if not model.is_smooth:
+        notes.append(
+            "The equations are not smooth: a change caused by a kink or a step is not listed, and "
+            "a point of a cycle that crosses one may have only three correct digits."
+        )
     return Diagram(
         name,
         (float(low), float(high)),

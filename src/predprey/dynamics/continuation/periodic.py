@@ -9,7 +9,14 @@ import numpy as np
 from scipy.optimize import brentq
 
 from predprey.dynamics.continuation import floquet
-from predprey.dynamics.continuation.collocation import DEGREE, Orbit, correct, newton, polish
+from predprey.dynamics.continuation.collocation import (
+    DEGREE,
+    MAX_INTERVALS,
+    Orbit,
+    correct,
+    newton,
+    polish,
+)
 from predprey.dynamics.continuation.steady import Lost
 from predprey.dynamics.continuation.system import System
 from predprey.dynamics.field import Array
@@ -114,7 +121,7 @@ class Follower:
                 break
             mesh = new.better_mesh(TOLERANCE)
             orbit, tangent = new.on(mesh), self._unit(ahead.on(mesh))
-            step *= 2 if count <= 2 else 1.5 if count == 3 else 1 if count == 4 else 0.7
+            step *= 2 if count <= 2 else 1.5 if count == 3 else 1.1 if count == 4 else 0.7
         return family
 
     def _pace(self, orbit: Orbit, tangent: Orbit) -> float:
@@ -130,12 +137,14 @@ class Follower:
         error = new.plus(-1, guess)
         if self._dot(error, error) > (0.5 * step) ** 2 + 1e-10:
             raise Lost
-        if new.errors.max() > 30 * TOLERANCE:
-            mesh = new.better_mesh(TOLERANCE)
+        for _ in range(5):
+            if not (coarse := new.errors > 30 * TOLERANCE).any():
+                return new, ahead, count
+            if len(coarse) > MAX_INTERVALS:
+                break
+            mesh = new.phases(np.where(coarse, 3, 1))
             new, ahead, _ = correct(self.system, new.on(mesh), normal.on(mesh))
-            if new.errors.max() > 300 * TOLERANCE:
-                raise Lost
-        return new, ahead, count
+        raise Lost
 
     def _at_end(self, inside: Orbit, outside: Orbit) -> Orbit:
         value = float(np.clip(outside.value, self.low, self.high))
