@@ -163,3 +163,10 @@ def test_the_search_agrees_with_the_exact_method(name):
     exact, searched = pp.equilibria(shipped(name)), searched_equilibria(shipped(name), "")
     assert states(searched) == pytest.approx(states(exact), rel=1e-9)
     assert [e.stability for e in searched] == [e.stability for e in exact]
+
+
+def test_a_formula_at_an_irrational_equilibrium():
+    (only,) = pp.equilibria(Model({"z": "z^3 - 2"}))
+    z = sympy.Symbol("z")
+    assert only.value(z**6 - 4) == 0 and only.value(sympy.log(z)) == pytest.approx(math.log(2) / 3)
+    assert float(only.point.exact[z].xreplace({z: 5})) == pytest.approx(2 ** (1 / 3))

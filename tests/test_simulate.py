@@ -109,5 +109,6 @@ def test_outputs_are_reported_beside_the_states():
     run = pp.simulate(model, 1, points=2)
     assert run["lost"] == pytest.approx([0, 1 - math.exp(-2)]) and list(run.end) == ["x"]
     assert run.to_csv().splitlines()[:2] == ["t,x,lost,rate", "0.0,1.0,0.0,2.0"]
-    with pytest.raises(pp.ComputationError, match="output z is undefined at t = 0"):
-        pp.simulate(Model({"x": "1"}, initial={"x": 0}, outputs={"z": "1/x"}), 1)
+    run = pp.simulate(Model({"x": "1"}, initial={"x": 0}, outputs={"z": "1/x"}), 1, points=2)
+    assert run.notes == ("z is undefined at t = 0.",)
+    assert run.to_dict()["states"]["z"] == [None, pytest.approx(1)]

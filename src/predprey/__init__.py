@@ -38,6 +38,7 @@ _MODULES = {
     "control.pontryagin": "pontryagin",
     "audit.checks": "identical printed_number decide confirmed not_reproducible",
     "audit.ledger": "Ledger",
+    "audit.attempt": "attempt",
     "audit.latex": "to_latex",
     "batch.reproduce": "reproduce",
     "batch.report": "report",

@@ -136,6 +136,7 @@ class Ledger(display.Tabular):
         record = {"paper_figure": paper_figure, "file": file, "status": status, "caption": caption}
         self._figures[file] = record | {"numbers": display.data(numbers or {})}
         title = f"Figure {paper_figure} ({status})" if paper_figure else "Our figure"
+        title = title if self.citation or paper_figure else "Figure"
         return Picture(preview, title, caption)
 
     def table(self) -> display.Table:

@@ -3,7 +3,8 @@
 import base64
 import html
 import json
-from importlib.resources import files
+from importlib.metadata import distribution
+from pathlib import Path
 from typing import Any
 
 import mistune
@@ -31,6 +32,7 @@ summary {{ color: #666; font-size: 0.8rem; cursor: pointer; }}
 .output {{ overflow-x: auto; overflow-y: hidden; }}
 math[display=block] {{ margin: 0.8rem 0; }}
 mtd {{ padding: 0.25rem 0.3rem; math-style: normal; }}
+mtd[columnalign=left] {{ text-align: left; text-align: -webkit-left; }}
 </style></head><body>
 {body}
 </body></html>
@@ -53,7 +55,8 @@ def page(notebook: str, title: str) -> str:
             blocks.append(f"<details><summary>code</summary>{_verbatim(source)}</details>")
         blocks += [f'<div class="output">{_output(o, markdown)}</div>' for o in cell["outputs"]]
     # Brackets and roots only stretch in a mathematics font, which many machines lack.
-    font = base64.b64encode((files("ziamath") / "fonts" / "STIXTwoMath-Regular.ttf").read_bytes())
+    stix = distribution("ziamath").locate_file("ziamath/fonts/STIXTwoMath-Regular.ttf")
+    font = base64.b64encode(Path(str(stix)).read_bytes())
     return _PAGE.format(title=html.escape(title), font=font.decode(), body="\n".join(blocks))
 
 

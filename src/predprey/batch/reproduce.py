@@ -112,7 +112,10 @@ class _Run:
 
         self.ran |= {name: stamps.inputs(_notebook(name), ()) for name in stale}
         private = {"out": str(self.scratch), "figure_format": self.format}
-        jobs = [Job(_notebook(name), paths.NOTEBOOKS, plan[name], private) for name in stale]
+        jobs = [
+            Job(_notebook(name), paths.NOTEBOOKS, plan[name], {} if name == TUTORIAL else private)
+            for name in stale
+        ]
         for name, text in zip(stale, execute(jobs, self.workers), strict=True):
             made = [self.write(Path("notebooks", f"{name}.ipynb"), text)]
             if self.out.resolve() != paths.ROOT:

@@ -16,7 +16,7 @@ from predprey.dynamics.delay.past import read_history
 from predprey.dynamics.delay.run import run
 from predprey.dynamics.field import Array, Field, floats
 from predprey.dynamics.trajectory import LOG_OF_LARGEST, Stopped, Trajectory
-from predprey.errors import ComputationError, InputError
+from predprey.errors import InputError
 from predprey.model import limits
 from predprey.model.expression import TIME
 from predprey.model.model import Model
@@ -69,12 +69,7 @@ def _outputs(model: Model, result: Trajectory) -> dict[str, Array]:
     compute = field.compile([formula.xreplace(renamed) for formula in model.outputs.values()])
     with np.errstate(all="ignore"):
         rows = compute(result.t, list(result.states.values()), floats(model.parameters))
-    outputs = {name: row + 0 * result.t for name, row in zip(model.outputs, rows, strict=True)}
-    for name, values in outputs.items():
-        if not (defined := np.isfinite(values)).all():
-            time = result.t[defined.argmin()]
-            raise ComputationError(f"the output {name} is undefined at t = {time:.6g}")
-    return outputs
+    return {name: row + 0 * result.t for name, row in zip(model.outputs, rows, strict=True)}
 
 
 def _ordinary(model: Model, x: Array, times: Array, backend: Backend, max_steps: int) -> Trajectory:

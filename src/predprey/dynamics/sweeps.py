@@ -1,16 +1,12 @@
 """One analysis at many values of a parameter, here or on any executor."""
 
-import copyreg
 import pickle
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from typing import Any, TypeVar
 
-import flint
-
 from predprey import display, progress
 from predprey.errors import ComputationError, InputError
-from predprey.exact.algebraic import AlgebraicPoint
 from predprey.model.model import Model
 
 T = TypeVar("T")
@@ -49,21 +45,6 @@ def sweep(
             for future in futures:
                 future.cancel()
     return [future.result() for future in futures]
-
-
-def _pack(point: AlgebraicPoint) -> tuple[Any, ...]:
-    """Let equilibria travel between processes: flint's polynomials cannot be pickled."""
-    polynomials = (flint.fmpq_poly(f) for f in (point.minimal, *point.coordinates))
-    terms = [[(int(c.p), int(c.q)) for c in f.coeffs()] for f in polynomials]
-    return _unpack, (point.symbols, point.index, terms)
-
-
-def _unpack(symbols: Any, index: int, terms: list[list[tuple[int, int]]]) -> AlgebraicPoint:
-    minimal, *coordinates = (flint.fmpq_poly([flint.fmpq(*c) for c in f]) for f in terms)
-    return AlgebraicPoint(symbols, minimal, index, tuple(coordinates))
-
-
-copyreg.pickle(AlgebraicPoint, _pack)
 
 
 def _check(executor: Any, function: Any) -> None:

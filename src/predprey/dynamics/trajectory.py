@@ -72,11 +72,15 @@ class Trajectory(display.Tabular):
     @property
     def notes(self) -> tuple[str, ...]:
         """Warnings for the reader."""
-        return tuple(f"{x} crosses zero at t = {t:.6g}." for x, t in self.crossings.items())
+        undefined = {name: self.t[~np.isfinite(values)] for name, values in self.outputs.items()}
+        return (
+            *(f"{x} crosses zero at t = {t:.6g}." for x, t in self.crossings.items()),
+            *(f"{x} is undefined at t = {t[0]:.6g}." for x, t in undefined.items() if len(t)),
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The run as JSON data."""
-        states = {name: values.tolist() for name, values in self._columns.items()}
+        states = {name: x.tolist() for name, x in self.states.items()} | display.data(self.outputs)
         return {"t": self.t.tolist(), "states": states, "crossings": dict(self.crossings)}
 
     def to_csv(self) -> str:

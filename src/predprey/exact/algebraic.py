@@ -11,6 +11,8 @@ import sympy
 
 from predprey.exact.polynomials import Fraction, Polynomial, Ring, rational
 
+_ROOT = sympy.Dummy("z")  # not a Symbol, which a state named z would replace
+
 
 def real_roots(polynomial: Any) -> list[Any]:
     """Certified enclosures of the distinct real roots of an fmpq_poly, in increasing order."""
@@ -101,8 +103,18 @@ class AlgebraicPoint:
         """The coordinates in sympy: fractions, square roots, or polynomials in one CRootOf."""
 
         def poly(p: Any) -> sympy.Poly:
-            return sympy.Poly([rational(c) for c in reversed(p.coeffs())], sympy.Symbol("z"))
+            return sympy.Poly([rational(c) for c in reversed(p.coeffs())], _ROOT)
 
         root = sympy.CRootOf(poly(self.minimal), self.index, radicals=self.minimal.degree() == 2)
         values = (poly(c).as_expr(root).expand() for c in self.coordinates)
         return dict(zip(self.symbols, values, strict=True))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """FLINT's polynomials cannot be pickled, so they travel as their coefficients."""
+        terms = [[str(c) for c in f.coeffs()] for f in (self.minimal, *self.coordinates)]
+        return _unpickle, (self.symbols, self.index, terms)
+
+
+def _unpickle(symbols: Any, index: int, terms: list[list[str]]) -> AlgebraicPoint:
+    minimal, *coordinates = (flint.fmpq_poly([flint.fmpq(c) for c in f]) for f in terms)
+    return AlgebraicPoint(symbols, minimal, index, tuple(coordinates))

@@ -4,8 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import sympy
+
 from predprey import display
 from predprey.exact.algebraic import AlgebraicPoint
+from predprey.model.model import is_rational
 
 Stability = Literal["stable", "unstable", "marginal"]
 
@@ -28,6 +31,12 @@ class Equilibrium:
     def is_interior(self) -> bool:
         """Whether every state is positive."""
         return all(value > 0 for value in self.state.values())
+
+    def value(self, expr: sympy.Expr) -> float:
+        """A formula in the states at this equilibrium; exactly 0 if it is certified to vanish."""
+        if self.point is not None and is_rational(expr):
+            return self.point.value(expr)
+        return float(expr.xreplace({sympy.Symbol(x): value for x, value in self.state.items()}))
 
     def to_dict(self) -> dict[str, Any]:
         """The equilibrium as JSON data."""

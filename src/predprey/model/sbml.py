@@ -254,12 +254,15 @@ class _Network:
             self.value(name)
         rates = {x.name: self.rate(name) for x, name in self.states.items()}
         start = {x.name: self.number(self.start(name), name) for x, name in self.states.items()}
-        assigned = {self.symbols[s].name: self.value(s) for s in self.species if s in self.rules}
+        assigned = {self.symbols[s].name: self.value(s) for s in self.rules}
+        known = {TIME, *self.states, *self.parameters}
         outputs = {
-            s: u for s, u in assigned.items() if s not in rates and not u.atoms(AppliedUndef)
+            s: u
+            for s, u in assigned.items()
+            if s not in rates and u.free_symbols <= known and not u.atoms(AppliedUndef)
         }
-        for formula in [*rates.values(), *outputs.values()]:
-            self.check_values(formula)
+        for rate in rates.values():
+            self.check_values(rate)
         title = self.sbml.getName() or self.sbml.getId()
         values = {p.name: value for p, value in self.parameters.items()}
         model = Model(rates, values, start, name=title, outputs=outputs)
