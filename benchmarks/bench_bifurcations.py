@@ -47,16 +47,18 @@ def auto():
     return time.process_time() - start, hopf.value, orbits[len(orbits) - 1].value
 
 
-def best(job):
+def best(*jobs):
+    """The fastest run of each job. They take turns, so that a busy spell slows them alike."""
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        return min(pool.submit(job).result() for _ in range(REPEATS))
+        rounds = [[pool.submit(job).result() for job in jobs] for _ in range(REPEATS)]
+    return [min(runs) for runs in zip(*rounds, strict=True)]
 
 
 def run() -> list[tuple[str, str, str, bool]]:
     if importlib.util.find_spec("xpplab") is None:
         return [(WHAT, "not measured: xpplab is not installed", "no slower than AUTO", False)]
-    (seconds, hopf, end), (peer_seconds, peer_hopf, peer_end) = best(ours), best(auto)
+    (seconds, hopf, end), (peer_seconds, peer_hopf, peer_end) = best(ours, auto)
     return [
         (
             WHAT,
