@@ -1,0 +1,126 @@
+"""Shalan's verdicts, and the numbers behind each figure against scipy."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sympy
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq, fsolve, minimize_scalar
+from support import ROOT, shipped
+
+RESULTS = json.loads((ROOT / "data" / "results" / "shalan.json").read_text(encoding="utf-8"))
+CLAIMS = {claim["id"]: claim for claim in RESULTS["claims"]}
+FIGURES = {Path(figure["file"]).stem: figure for figure in RESULTS["figures"]}
+PAPER = shipped("shalan")
+VERDICTS = {
+    ("holds", "proof"): [2, 3, 6, 8, 10],
+    ("holds", "certified"): [14],
+    ("holds", "numerical"): [15, 16],
+    ("refuted", "proof"): [1, 4, 7, 9, 11],
+    ("refuted", "certified"): [5, 12, 13],
+}
+
+
+def field(**changes):
+    """The equations of the model file, for the logarithms of the states."""
+    model = PAPER.set(changes)
+    growth = [rate / state for rate, state in zip(model.rates(), model.states, strict=True)]
+    function = sympy.lambdify(model.states, growth, "math")
+    return lambda t, u: function(*np.exp(u))
+
+
+def solve(rates, start, until, **options):
+    return solve_ivp(rates, (0, until), np.log(start), "DOP853", rtol=1e-10, atol=1e-10, **options)
+
+
+def rest(rates, guess):
+    return np.exp(fsolve(lambda u: rates(0, u), np.log(guess), xtol=1e-11))
+
+
+def eigenvalues(state, **changes):
+    model = PAPER.set(changes)
+    jacobian = sympy.lambdify(model.states, model.rates().jacobian(model.states))
+    return np.linalg.eigvals(jacobian(*state))
+
+
+def pair(state):
+    return [state["x"], state["y"]]
+
+
+def test_verdicts():
+    expected = {f"SH-{n:02}": kind for kind, numbers in VERDICTS.items() for n in numbers}
+    assert {id: (c["verdict"], c["evidence"]) for id, c in CLAIMS.items()} == expected
+
+
+def test_figure_statuses():
+    statuses = {f["paper_figure"]: f["status"] for f in FIGURES.values() if f["paper_figure"]}
+    assert statuses == {"1": "agrees", "2": "agrees"}
+
+
+@pytest.mark.parametrize(
+    ("name", "a", "until", "starts"),
+    [
+        ("fig_1_equilibrium", 0.25, 3000, [(0.85, 0.75), (0.65, 0.55)]),
+        ("fig_2_cycle", 0.5, 1500, [(0.85, 0.75), (0.75, 0.65), (0.65, 0.55)]),
+    ],
+)
+def test_ends_of_the_runs(name, a, until, starts):
+    for start, end in zip(starts, FIGURES[name]["numbers"]["ends"], strict=True):
+        assert np.exp(solve(field(a=a), start, until).y[:, -1]) == pytest.approx(pair(end), 2e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "a", "count"), [("fig_2_cycle", 0.5, 1), ("fig_extra_two_attractors", 0.35, 2)]
+)
+def test_cycles_close_and_have_their_extremes(name, a, count):
+    rates, cycles = field(a=a), FIGURES[name]["numbers"]["cycles"]
+    assert len(cycles) == count
+    for cycle in cycles:
+        start = [rest(rates, [0.07, 1])[0], cycle["max"]["y"]]  # the predator peaks at x*
+        lap = np.exp(
+            solve(rates, start, cycle["period"], dense_output=True).sol(
+                np.linspace(0, cycle["period"], 20001)
+            )
+        )
+        assert lap[:, -1] == pytest.approx(start, rel=1e-3)
+        assert lap.min(axis=1) == pytest.approx(pair(cycle["min"]), rel=1e-3, abs=0)
+        assert lap.max(axis=1) == pytest.approx(pair(cycle["max"]), rel=1e-3)
+
+
+def test_theorem_3_has_two_attractors_under_its_conditions():
+    changes = {"a": 0.4, "h": 0.078}
+    rates = field(**changes)
+    inside, alone = map(pair, FIGURES["fig_extra_theorem_3"]["numbers"]["stable"])
+    assert np.exp(solve(rates, [1, 1], 3000).y[:, -1]) == pytest.approx(inside, rel=1e-5)
+    assert np.exp(solve(rates, [1, 0.3], 5000).y[:, -1]) == pytest.approx(alone, abs=1e-6)
+    assert eigenvalues(alone, **changes).real.max() < 0
+    assert eigenvalues(alone, **changes, E=0).real.max() < 0  # condition (7)
+
+
+def test_thresholds_of_the_equilibria():
+    numbers = FIGURES["fig_extra_thresholds"]["numbers"]
+    hopf = brentq(lambda a: eigenvalues(rest(field(a=a), [0.07, 0.7]), a=a).real.max(), 0.25, 0.5)
+    b = float(PAPER.parameters["b"])
+    invasion = brentq(lambda a: field(a=a)(0, [np.log(a / b), -50])[1], 0.005, 0.1)
+    assert [numbers["hopf"], numbers["transcritical"]] == pytest.approx([hopf, invasion], rel=1e-5)
+
+
+def test_the_return_map_gains_fixed_points_at_the_fold():
+    fold = FIGURES["fig_extra_thresholds"]["numbers"]["cycle-fold"]
+
+    def greatest_gain(a):
+        rates = field(a=a)
+        prey = rest(rates, [0.07, 0.7])[0]
+
+        def section(t, u):
+            return u[0] - np.log(prey)
+
+        def loss(predator):
+            run = solve(rates, [prey, predator], 220, events=section)
+            return predator - np.exp(run.y_events[0][run.t_events[0] > 1][1, 1])
+
+        return -minimize_scalar(loss, bounds=(1.0, 1.3), options={"xatol": 1e-4}).fun
+
+    assert greatest_gain(fold - 1e-5) < 0 < greatest_gain(fold + 1e-5)
