@@ -11,9 +11,8 @@ from scipy.optimize import brentq
 from scipy.special import lambertw
 from support import outside, reference
 
-from predprey import ComputationError, InputError, Model, equilibria, simulate
+from predprey import ComputationError, InputError, Model, bifurcations, equilibria, simulate
 from predprey.dynamics.delay.chart import stability_chart
-from predprey.dynamics.delay.hopf import hopf_points
 from predprey.dynamics.delay.roots import characteristic_function, linearise
 from predprey.exact.routh import EIGENVALUE
 from predprey.plot.delay import characteristic_roots, stability_regions
@@ -23,6 +22,10 @@ HARVESTED = Model(
     {"x": "x*(1 - x/2) - x*y/(1 + x) - E*x(t - tau)", "y": "0.8*x*y/(1 + x) - 0.3*y"},
     {"E": 0.2, "tau": 3},
 )
+
+
+def hopf_points(*arguments):
+    return list(bifurcations(*arguments).of_kind("hopf"))
 
 
 def scalar_critical(a, b):
@@ -176,6 +179,24 @@ def test_a_branch_that_ends_at_a_fold():
     assert (point.value, point.state["x"]) == pytest.approx((s * (1 - s), s), 1e-10)
 
 
+def test_a_range_that_starts_where_the_equations_are_undefined():
+    rates = {"x": "x*(1 - x/K) - x*y/(1 + x)", "y": "y*(x(t - 1)/(1 + x(t - 1)) - 0.5)"}
+    diagram = bifurcations(Model(rates, {"K": 3}), "K", 0, 6)
+    crossing, point = diagram
+    # At x = 1 the characteristic function is z^2 - a z + b exp(-z).
+    z, a, b = 1j * point.omega, (1 - 3 / point.value) / 2, (1 - 1 / point.value) / 4
+    assert crossing.value == 1 and abs(z * z - a * z + b * np.exp(-z)) < 1e-10
+    header, _, row, *_ = (line.split() for line in str(diagram).splitlines())
+    assert (header[-3:-1], row[-3:-1]) == (["direction", "switch"], ["1", "True"])
+
+
+def test_a_hopf_point_on_a_tiny_isolated_branch():
+    model = Model({"x": "0.0001 - (x(t - 100) - 2)^2 - (m - 2)^2"}, {"m": 2})
+    half = math.sqrt(1e-4 - (math.pi / 400) ** 2)
+    found = [point.value for point in hopf_points(model, "m", 0, 10)]
+    assert found == pytest.approx([2 - half, 2 + half], abs=1e-9)
+
+
 def test_two_delays_act_through_their_sum():
     model = Model({"x": "2*y(t - a) - x", "y": "3 - 2*x(t - b) - y"}, {"a": 0.2, "b": 1})
     (point,) = hopf_points(model, "b", 0, 3)
@@ -188,7 +209,7 @@ def test_no_hopf_point_where_stability_is_independent_of_the_delay():
 
 @pytest.mark.parametrize(
     ("vary", "message"),
-    [(("tau", -1, 1), "negative"), (("tau", 2, 1), "lower value"), (("tao", 0, 1), "tau")],
+    [(("tau", -1, 1), "negative"), (("tau", 2, 1), "empty"), (("tao", 0, 1), "tau")],
 )
 def test_bad_ranges(vary, message):
     with pytest.raises(InputError, match=message):

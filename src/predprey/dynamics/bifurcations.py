@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from predprey import display
 from predprey.dynamics.continuation.cycle_survey import CycleSurvey
 from predprey.dynamics.continuation.equilibrium_survey import EquilibriumSurvey
 from predprey.dynamics.diagram import Branch, Diagram
-from predprey.errors import InputError
+from predprey.dynamics.grids import parameter_range
 from predprey.model.model import Model
-from predprey.model.numbers import exact
 
 
 def bifurcations(model: Model, name: str, low: Any, high: Any, *, cycles: bool = True) -> Diagram:
@@ -21,13 +19,7 @@ def bifurcations(model: Model, name: str, low: Any, high: Any, *, cycles: bool =
     small, and found by continuation if not. Cycles are followed to their ends, with their folds and
     period doublings, and planar saddle connections are located; `cycles=False` skips all that.
     """
-    name = model.parameter(name).name
-    low, high = exact(low, "the low end of the range"), exact(high, "the high end of the range")
-    if not 1e-9 * max(abs(float(low)), 1e-90) < float(high - low) < 1e100:
-        raise InputError(
-            f"the range of {name} from {display.text(low)} to {display.text(high)} is empty, or "
-            "beyond floating point: give a low end and then a higher one"
-        )
+    name, low, high = parameter_range(model, name, low, high)
     model.without_delay().ordinary("bifurcation analysis")
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         steady = EquilibriumSurvey(model, name, low, high)
@@ -36,11 +28,9 @@ def bifurcations(model: Model, name: str, low: Any, high: Any, *, cycles: bool =
             notes.append("Cycles are not followed in a model with delays.")
         elif cycles and len(model.states) > 1:
             periodic = CycleSurvey(steady)
-            points, notes, orbits = (
-                points + periodic.points,
-                notes + periodic.notes,
-                periodic.branches,
-            )
+            points += periodic.points
+            notes += periodic.notes
+            orbits = periodic.branches
         branches = steady.branches()
     if not model.is_smooth:
         notes.append(
@@ -55,4 +45,5 @@ def bifurcations(model: Model, name: str, low: Any, high: Any, *, cycles: bool =
         tuple(branches),
         tuple(orbits),
         tuple(dict.fromkeys(notes)),
+        steady.delayed,
     )

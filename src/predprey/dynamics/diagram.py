@@ -64,6 +64,7 @@ class Diagram(display.Tabular):
     equilibria: tuple[Branch, ...] = field(repr=False)
     cycles: tuple[Branch, ...] = field(repr=False)
     notes: tuple[str, ...] = ()
+    delayed: bool = False
 
     def __iter__(self) -> Iterator[Bifurcation]:
         return iter(self.points)
@@ -83,8 +84,10 @@ class Diagram(display.Tabular):
         return {key: display.data(getattr(self, key)) for key in ("parameter", "points", "notes")}
 
     def table(self) -> display.Table:
-        """One row for each point."""
-        header = ["kind", self.parameter, *self.states, "omega", "l1", "evidence"]
-        rows = [[p.kind, p.value, *p.state.values(), p.omega, p.l1, p.evidence] for p in self]
+        """One row for each point; with delays, or a Hopf point that is no switch, it says more."""
+        more = any(p.kind == "hopf" and (self.delayed or not p.switch) for p in self)
+        keys = ["omega", "l1", *(("direction", "switch") if more else ()), "evidence"]
+        header = ["kind", self.parameter, *self.states, *keys]
+        rows = [[p.kind, p.value, *p.state.values(), *(getattr(p, k) for k in keys)] for p in self]
         status = [] if self else ["No bifurcation was found in this range."]
         return display.Table(header, rows, [*status, *self.notes])

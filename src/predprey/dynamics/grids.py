@@ -1,11 +1,14 @@
-"""What basin maps and regime maps share: checked ranges, cell centres, names of attractors."""
+"""What diagrams, charts and maps share: checked ranges, cell centres, names of attractors."""
 
 from collections.abc import Iterable, Mapping
+from itertools import product
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+import sympy
 
+from predprey import display
 from predprey.dynamics.equilibria import equilibria
 from predprey.dynamics.field import Array
 from predprey.errors import InputError
@@ -28,6 +31,26 @@ def checked_ranges(ranges: Any) -> dict[str, Range]:
             raise InputError(f"the range of {name} must run from low to high: ({low:g}, {high:g})")
         checked[str(name)] = (low, high)
     return checked
+
+
+def parameter_range(
+    model: Model, name: str, low: Any, high: Any
+) -> tuple[str, sympy.Rational, sympy.Rational]:
+    """A parameter and the exact ends of its range, at neither of which a delay is negative."""
+    symbol = model.parameter(name)
+    low, high = exact(low, "the low end of the range"), exact(high, "the high end of the range")
+    if not 1e-9 * max(abs(float(low)), 1e-90) < float(high - low) < 1e100:
+        raise InputError(
+            f"the range of {symbol} from {display.text(low)} to {display.text(high)} is empty, or "
+            "beyond floating point: give a low end and then a higher one"
+        )
+    for (term, _, lag), end in product(model.delayed_terms, (low, high)):
+        if lag.xreplace({**model.values, symbol: end}).is_negative:
+            raise InputError(
+                f"the delay of {term} is negative at {symbol} = {display.text(end)}: "
+                "narrow the range"
+            )
+    return symbol.name, low, high
 
 
 def checked_count(value: Any, name: str, most: int) -> int:

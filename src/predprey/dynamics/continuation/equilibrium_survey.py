@@ -10,6 +10,8 @@ import sympy
 from predprey import display
 from predprey.dynamics.continuation import normal_form
 from predprey.dynamics.continuation.steady import Curve, Lost, Steady, frequency
+from predprey.dynamics.delay.hopf import hopf_points
+from predprey.dynamics.delay.roots import linearise
 from predprey.dynamics.diagram import Bifurcation, Branch
 from predprey.dynamics.equilibria import equilibria
 from predprey.dynamics.field import Array, floats
@@ -44,7 +46,10 @@ class EquilibriumSurvey:
         self.hopf: list[tuple[Array, normal_form.Hopf]] = []
         if more := [y[-1] for kind, y in self._uncertified() if kind != "hopf"]:
             self._continue(self._seeds(self._between([*marks, *more])))
-        self.points = [*self._points(), *self._delay_points()]
+        self.points = list(self._points())
+        if self.delayed:
+            middles = (self._middle(piece) for c in self.curves for piece in self._pieces(c))
+            self.points += hopf_points(self.original, name, middles, self.low, self.high)
         self._remark(searched)
 
     def where(self, value: float) -> str:
@@ -77,8 +82,6 @@ class EquilibriumSurvey:
     def _has_delay(self, low: sympy.Rational, high: sympy.Rational) -> bool:
         ends = [{**self.original.values, sympy.Symbol(self.name): end} for end in (low, high)]
         lags = [lag.xreplace(end) for _, _, lag in self.original.delayed_terms for end in ends]
-        if any(lag.is_negative for lag in lags):
-            raise InputError(f"a delay is negative in this range of {self.name}: narrow the range")
         return self.original.is_delayed or any(lag != 0 for lag in lags)
 
     def _seeds(self, values: list[float]) -> list[Array]:
@@ -141,24 +144,17 @@ class EquilibriumSurvey:
                 "not cross it at a positive speed, so this is not listed as a Hopf point."
             )
             return None
-        if not form.l1:
-            self.notes.append(
-                f"The Hopf point at {self.where(y[-1])} is degenerate: its first Lyapunov "
-                "coefficient does not decide the stability of the cycles, and it may be a centre."
-            )
         self.hopf.append((y, form))
         return form
 
-    def _delay_points(self) -> Iterator[Bifurcation]:
-        if self.delayed:
-            from predprey.dynamics.delay.hopf import hopf_points
-
-            for h in hopf_points(self.original, self.name, self.low, self.high):
-                yield Bifurcation(
-                    "hopf", h.value, h.state, h.omega, h.l1, "numerical", h.direction, h.switch
-                )
-
     def _remark(self, searched: bool) -> None:
+        for point in self.points:
+            if point.kind == "hopf" and not point.l1:
+                self.notes.append(
+                    f"The Hopf point at {self.where(point.value)} is degenerate: its first "
+                    "Lyapunov coefficient does not decide the stability of the cycles, and it may "
+                    "be a centre."
+                )
         if searched:
             self.notes.append(
                 "The model is beyond exact elimination, so branches were continued from the "
@@ -204,16 +200,17 @@ class EquilibriumSurvey:
                     [y for k, y in enumerate(piece) if not k or (y != piece[k - 1]).any()]
                 )
 
-    def _stability(self, piece: Array) -> Stability:
+    def _middle(self, piece: Array) -> Array:
         steps = np.linalg.norm(np.diff(piece, axis=0) / self.steady.unit(piece[0]), axis=1)
         k = int(np.searchsorted(np.cumsum(steps), steps.sum() / 2))
         a, b = piece[k : k + 2]
         free = np.append(~self.steady.divided | (a + b > 0)[:-1], True)
-        y = self.steady.between(a, b, free, (a[-1] + b[-1]) / 2)
-        if self.delayed:
-            from predprey.dynamics.delay import roots
+        return self.steady.between(a, b, free, (a[-1] + b[-1]) / 2)
 
-            return roots.linearise(self.original.set({self.name: y[-1]}), y[:-1]).stability
+    def _stability(self, piece: Array) -> Stability:
+        y = self._middle(piece)
+        if self.delayed:
+            return linearise(self.original.set({self.name: y[-1]}), y[:-1]).stability
         jacobian = np.nan_to_num(self.steady.jacobian(y))
         values = np.linalg.eigvals(jacobian)
         noise = 1e-9 * abs(values) + 1e-12 * np.sqrt(abs(jacobian * jacobian.T).max())

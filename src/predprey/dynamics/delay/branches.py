@@ -1,18 +1,16 @@
 """Non-negative equilibria as functions of one parameter, in pieces that end at folds."""
 
 from bisect import bisect
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from predprey.dynamics.equilibria import equilibria
 from predprey.dynamics.field import Array, Field, floats
-from predprey.errors import ComputationError, InputError
+from predprey.errors import ComputationError
 from predprey.model.model import Model
 
-_MOST_SEEDS = 200
 _MOST_STEPS = 20_000
 
 
@@ -50,10 +48,6 @@ class Family:
                 return None if self.field(0.0, x, p)[guess == 0].any() else x
         return None
 
-    def determinant(self, value: float, x: Array) -> float:
-        """That of the Jacobian, which changes sign where another branch crosses."""
-        return float(np.linalg.det(self.field.jacobian(0.0, x, self.parameters(value))))
-
 
 @dataclass(frozen=True)
 class Branch:
@@ -88,35 +82,21 @@ def spread(low: float, high: float, count: int) -> list[float]:
     return sorted(values)
 
 
-def branches(model: Model, name: str, low: float, high: float) -> list[Branch]:
-    """The branches through the equilibria at a spread of values, and all that meet them."""
-    family = Family(model, name)
+def branches(family: Family, seeds: Iterable[Array], low: float, high: float) -> list[Branch]:
+    """The branches through some equilibria, each given as its states and then the parameter."""
     if not family.moves:
         return [
             Branch(family, [low, high], [floats(e.state)] * 2) for e in equilibria(family.model)
         ]
     found: list[Branch] = []
-    margin = 0.0137 * (high - low)  # round values are often degenerate
-    seeds = [v for v in spread(low, high - margin, 8) if v > low] + [low + 1e-4 * margin, high]
-    for value in seeds:  # it grows as we go
-        if len(seeds) > _MOST_SEEDS:
-            raise ComputationError(f"there are too many branches: narrow the range of {name}")
-        for x in _equilibria_at(family, value):
-            if not any(branch.holds(value, x) for branch in found):
-                down, up = (trace(family, value, x, end, high - low) for end in (low, high))
-                values, states = map(list, zip(*down[:0:-1], *up, strict=True))
-                if len(values) > 1:
-                    found.append(Branch(family, values, states))
-                    seeds += [v for v in _junctions(found[-1], low, high) if low < v < high]
+    for seed in seeds:
+        x, value = seed[:-1], float(seed[-1])
+        if not any(branch.holds(value, x) for branch in found):
+            down, up = (trace(family, value, x, end, high - low) for end in (low, high))
+            values, states = map(list, zip(*down[:0:-1], *up, strict=True))
+            if len(values) > 1:
+                found.append(Branch(family, values, states))
     return found
-
-
-def _equilibria_at(family: Family, value: float) -> list[Array]:
-    try:
-        model = family.model.set({family.name: value})
-    except InputError:  # the equations are undefined at this one value
-        return []
-    return [floats(e.state) for e in equilibria(model) if e.kind != "degenerate" or e.eigenvalues]
 
 
 def trace(
@@ -139,28 +119,3 @@ def trace(
         path.append((value, x))
         step = min(1.6 * step, span / 48)
     raise ComputationError(f"an equilibrium could not be followed past {family.name} = {value:.6g}")
-
-
-def _junctions(branch: Branch, low: float, high: float) -> list[float]:
-    """Values just either side of where the branch ends or another crosses it."""
-    from scipy.optimize import brentq, minimize_scalar
-
-    def determinant(value: float, sign: float = 1.0) -> float:
-        return sign * branch.family.determinant(value, branch.at(value))
-
-    values = branch.values
-    sizes = list(map(branch.family.determinant, values, branch.states))
-    known = dict(zip(values, sizes, strict=True))
-    for i in range(1, len(values) - 1):  # two crossings may hide between neighbouring values
-        left, middle, right = np.sign(sizes[i]) * np.array(sizes[i - 1 : i + 2])
-        if 0 < middle <= min(left, right) and max(left, right) > 1.5 * middle:
-            a, b, sign = values[i - 1], values[i + 1], np.sign(sizes[i])
-            options = {"xatol": 1e-8 * (b - a)}
-            lowest = minimize_scalar(determinant, bounds=(a, b), args=(sign,), options=options).x
-            known[lowest] = determinant(lowest)
-    places = [v for v in (values[0], values[-1]) if low < v < high]
-    for a, b in pairwise(sorted(v for v in known if known[v])):
-        if known[a] * np.sign(known[b]) < 0:
-            with suppress(ValueError):  # the sign was rounding
-                places.append(brentq(determinant, a, b, xtol=1e-9 * (b - a), disp=False))
-    return [v + side * 1e-5 * min(abs(v), high - low) for v in places for side in (-1, 1)]

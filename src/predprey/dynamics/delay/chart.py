@@ -11,10 +11,10 @@ import numpy as np
 
 from predprey import display
 from predprey.dynamics.delay.branches import Family, trace
-from predprey.dynamics.delay.hopf import checked_range
 from predprey.dynamics.delay.system import System
 from predprey.dynamics.equilibria import equilibria
 from predprey.dynamics.field import Array, floats
+from predprey.dynamics.grids import parameter_range
 from predprey.errors import ComputationError, InputError
 from predprey.exact.equilibrium import Equilibrium
 from predprey.model.model import Model
@@ -77,13 +77,14 @@ def stability_chart(
     """
     if any(not isinstance(axis, tuple | list) or len(axis) != 3 for axis in (x, y)):
         raise InputError('each axis of a chart is (name, low, high), such as ("tau", 0, 10)')
-    (first, *across), (second, *up) = checked_range(model, *x), checked_range(model, *y)
+    (first, *across), (second, *up) = parameter_range(model, *x), parameter_range(model, *y)
+    model.without_delay().ordinary("the stability of equilibria")
     if first == second:
         raise InputError(f"a chart needs two different parameters, not {first} twice")
     if not isinstance(cells, Integral) or not 2 <= cells <= 256:
         raise InputError(f"cells must be from 2 to 256, not {cells}")
     state = _chosen(model, equilibrium).state
-    axes = [np.linspace(low, high, _COARSE * cells + 1) for low, high in (across, up)]
+    axes = [np.linspace(float(a), float(b), _COARSE * cells + 1) for a, b in (across, up)]
     with np.errstate(all="ignore"):
         growth = _Plane(model, (first, second), axes, floats(state)).growth()
     return StabilityChart((first, second), axes[0], axes[1], growth, state)

@@ -6,82 +6,40 @@ crossings account for the change in the number of unstable roots.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
-from predprey import display
-from predprey.dynamics.delay.branches import Branch, branches, spread
+from predprey.dynamics.delay.branches import Branch, Family, branches, spread
 from predprey.dynamics.delay.spectrum import Complex, Linear
 from predprey.dynamics.delay.system import System
+from predprey.dynamics.diagram import Bifurcation
 from predprey.dynamics.field import Array
-from predprey.errors import ComputationError, InputError
+from predprey.errors import ComputationError
 from predprey.model.model import Model
-from predprey.model.numbers import exact
 
 _MOST_SAMPLES = 5000
 
 
-@dataclass(frozen=True)
-class DelayHopf(display.Tabular):
-    """The roots +-i omega cross the imaginary axis at this value of the parameter.
-
-    `direction` is +1 if they move right as the parameter rises, else -1. `switch` says whether the
-    equilibrium gains or loses stability. `l1` is Re(c1)/omega with a unit eigenvector, negative for
-    a supercritical point, and None where it is undefined.
-    """
-
-    value: float
-    state: dict[str, float]
-    omega: float
-    l1: float | None
-    direction: int
-    switch: bool
-
-    def to_dict(self) -> dict[str, Any]:
-        """The point as JSON data."""
-        return {"kind": "hopf", **display.data(vars(self))}
-
-    def table(self) -> display.Table:
-        """The point as one row."""
-        return display.Table(list(vars(self)), [list(vars(self).values())])
+def hopf_points(
+    model: Model, name: str, seeds: Iterable[Array], low: float, high: float
+) -> list[Bifurcation]:
+    """The Hopf points on the branches through some equilibria, as `name` goes from low to high."""
+    found: list[Bifurcation] = []
+    for branch in branches(Family(model, name), seeds, low, high):
+        for point in _Scan(System.of(model), branch).points():
+            if not any(_same(point, other, high - low) for other in found):
+                found.append(point)
+    return found
 
 
-def hopf_points(model: Model, name: str, low: float, high: float) -> list[DelayHopf]:
-    """The Hopf points on all non-negative branches as `name` goes from low to high, in order."""
-    name, low, high = checked_range(model, name, low, high)
-    found: list[DelayHopf] = []
-    with np.errstate(all="ignore"):
-        for branch in branches(model, name, low, high):
-            for point in _Scan(System.of(model), branch).points():
-                if not any(_same(point, other, high - low) for other in found):
-                    found.append(point)
-    return sorted(found, key=lambda point: point.value)
-
-
-def checked_range(model: Model, name: str, low: Any, high: Any) -> tuple[str, float, float]:
-    """A parameter and its range, after checking that no delay is negative at either end."""
-    name = model.parameter(name).name
-    model.without_delay().ordinary("the stability of equilibria")
-    ends = [exact(end, f"the range of {name}") for end in (low, high)]
-    if not ends[0] < ends[1]:
-        raise InputError(f"the range of {name} must go from a lower value to a higher one")
-    for end in ends:
-        for term, _, lag in model.delayed_terms:
-            if lag.xreplace({**model.values, model.parameter(name): end}).is_negative:
-                raise InputError(
-                    f"the delay of {term} is negative at {name} = {display.text(end)}: "
-                    "narrow the range"
-                )
-    return name, float(ends[0]), float(ends[1])
-
-
-def _same(a: DelayHopf, b: DelayHopf, span: float) -> bool:
-    rest = zip([a.omega, *a.state.values()], [b.omega, *b.state.values()], strict=True)
+def _same(a: Bifurcation, b: Bifurcation, span: float) -> bool:
+    rest = ([point.omega or 0, *point.state.values()] for point in (a, b))
     near = math.isclose(a.value, b.value, rel_tol=1e-9, abs_tol=1e-13 * span)
-    return near and all(math.isclose(x, y, rel_tol=1e-7) for x, y in rest)
+    return near and all(math.isclose(x, y, rel_tol=1e-7) for x, y in zip(*rest, strict=True))
 
 
 class _Sample(NamedTuple):
@@ -128,11 +86,11 @@ class _Scan:
         noise = 1e-12 * abs(roots) + np.nan_to_num(abs((shaken - roots).real))
         return _Sample(value, roots, np.nan_to_num(velocities), noise, noise / abs(100 * step))
 
-    def points(self) -> list[DelayHopf]:
+    def points(self) -> list[Bifurcation]:
         # The branch has more points where the equilibrium changes fast.
         values = sorted({*spread(self.low, self.high, 17), *self.branch.values[::8]})
         todo = list(pairwise(filter(None, map(self.sample, values))))
-        found: list[DelayHopf | None] = []
+        found: list[Bifurcation | None] = []
         for _ in range(_MOST_SAMPLES):
             if not todo:
                 return [point for point in found if point]
@@ -147,10 +105,8 @@ class _Scan:
             f"too many roots cross the axis: narrow the range of {self.branch.family.name}"
         )
 
-    def locate(self, left: _Sample, right: _Sample, i: int, j: int) -> DelayHopf | None:
+    def locate(self, left: _Sample, right: _Sample, i: int, j: int) -> Bifurcation | None:
         """The crossing of the root that is number i on the left and number j on the right."""
-        from scipy.optimize import brentq
-
         a, b, first, last = left.value, right.value, left.roots[i], right.roots[j]
         touches = not (left.signs[i] and right.signs[j])
         if touches and abs(last.real - first.real) < 1e3 * right.noise[j]:
@@ -170,13 +126,14 @@ class _Scan:
         if not abs(z.real) < 1e-7 * z.imag:  # it jumped, at a kink of the equations
             return None
         x, roots = self.branch.at(value), self.linear(value).roots(stable=2)
-        return DelayHopf(
+        return Bifurcation(
+            "hopf",
             float(value),
             dict(zip(family.model.equations, x.tolist(), strict=True)),
             z.imag,
             _first_lyapunov(self.system, x, family.parameters(value), z.imag),
-            1 if last.real > first.real else -1,
-            bool((roots.real[abs(roots - z) > 1e-6 * abs(z)] < 0).all()),
+            direction=1 if last.real > first.real else -1,
+            switch=bool((roots.real[abs(roots - z) > 1e-6 * abs(z)] < 0).all()),
         )
 
 
