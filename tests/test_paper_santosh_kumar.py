@@ -66,7 +66,7 @@ def test_figure_statuses():
 @pytest.mark.parametrize("slug", ["A_time_series", "B_phase_portrait"])
 def test_runs(name, slug):
     stored = numbers(name + slug)
-    path = run(EXAMPLES[name], [7, 1], stored["until"]).sol(np.linspace(0, stored["until"], 1001))
+    path = run(EXAMPLES[name], [7, 1], stored["until"]).sol(np.linspace(0, stored["until"], 4001))
     assert list(stored["end"].values()) == pytest.approx(path[:, -1], rel=1e-5)
     assert stored["peak N1"] == pytest.approx(path[0].max(), rel=1e-5)
 
