@@ -57,7 +57,8 @@ def compiled(kind):
 def growth(kind, **changes):
     """The growth rates per head, as a function of the state."""
     values, function, _ = compiled(kind)
-    return lambda state: np.array(function(*state, **values | changes))
+    parameters = list((values | changes).values())
+    return lambda state: np.array(function(*state, *parameters))
 
 
 def run(kind, until, start=(2, 2), tolerance=1e-10, **changes):
