@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 
 import pytest
 from matplotlib import pyplot
@@ -25,7 +26,7 @@ def blocks(page, language):
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "data").symlink_to(ROOT / "data")
+    shutil.copytree(ROOT / "data" / "models", tmp_path / "data" / "models")
     for text in blocks(page, "toml"):
         (tmp_path / "model.toml").write_text(text, encoding="utf-8")
         assert pp.load("model.toml").states

@@ -60,3 +60,10 @@ def test_a_slider_redraws_the_picture_and_the_equilibria(monkeypatch):
     assert "0.75" in table.value and bytes(picture.value) != before
     sliders.children[0].value = 0
     assert "divides by zero" in table.value
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_log_axis_survives_a_population_that_underflows():
+    ax = plot.time_series(pp.simulate(Model({"x": "-x"}, initial={"x": 1}), 1000), log=True)
+    ax.figure.canvas.draw()
+    assert ax.get_yscale() == "log" and ax.get_ylim()[1] >= 1

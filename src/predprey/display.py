@@ -41,8 +41,16 @@ def _decimal(value: Any) -> Any:
     return value
 
 
+def _readable(value: Any) -> Any:
+    """A root of a high-degree polynomial, or a number built from one, as its decimal value."""
+    if isinstance(value, sympy.Expr) and value.is_number and value.has(sympy.CRootOf):
+        return complex(value) if value.is_real is False else float(value)
+    return value
+
+
 def text(value: Any) -> str:
     """A number, formula, mapping or sequence as plain text."""
+    value = _readable(value)
     if (short := _decimal(value)) is not value:
         return f"{short:.15g}"
     if isinstance(value, float | np.floating):
@@ -101,6 +109,7 @@ class _Printer(LatexPrinter):
 
 def latex(value: Any) -> str:
     """A formula or number as LaTeX, without dollar signs."""
+    value = _readable(value)
     if isinstance(value, _SYMBOLIC) and _decimal(value) is value:
         return str(_Printer({"ln_notation": True}).doprint(value))
     return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text(value))
@@ -130,6 +139,7 @@ def data(value: Any) -> Any:
     """A value as JSON data. Exact numbers and formulas become text; floats keep every digit."""
     if hasattr(value, "to_dict") and not isinstance(value, _SYMBOLIC):
         return value.to_dict()
+    value = _readable(value)
     if isinstance(value, np.ndarray | np.generic):
         return data(value.tolist())
     if isinstance(value, Mapping):

@@ -60,6 +60,9 @@ def nullclines(model: Model, ax: Axes | None = None) -> Axes:
     if ax is None:
         return phase_portrait(model)
     model, grid = model.without_delay(), _grid(ax, np.linspace(0, 1, 240))
+    for values, growth in zip(grid, model.per_capita, strict=True):
+        if growth is not None:  # a per-capita rate is followed right up to its axis
+            np.maximum(values, 0, out=values)
     field = Field.of(model)
     with np.errstate(all="ignore"):
         rates = field(0.0, field.encode(grid), floats(model.parameters))

@@ -53,8 +53,10 @@ def compare(
 def _frame(ax: Axes, quantity: str, log: bool, negative: bool) -> Axes:
     ax.set(xlabel="time $t$", ylabel=quantity)
     ax.margins(x=0)
-    if log:
-        ax.set_yscale("log")
+    if log and ax.dataLim.y1 > 0:
+        if ax.dataLim.minposy < 1e-250:  # an underflow, on which matplotlib's margins overflow
+            ax.set_ylim(1e-250, 10 * ax.dataLim.y1)
+        ax.set_yscale("log", nonpositive="mask")
     elif not negative and ax.dataLim.y0 >= 0:
         ax.set_ylim(bottom=-0.02 * ax.dataLim.y1)
     return ax
