@@ -9,6 +9,7 @@ from support import ROOT, outside, reference, shipped
 
 from predprey import InputError, Model, bifurcations, cycles, simulate
 from predprey.cli.main import main
+from predprey.dynamics.continuation import cycle_survey
 from predprey.exact import critical
 from predprey.plot.diagrams import bifurcation_diagram, limit_cycles
 
@@ -216,6 +217,15 @@ def test_a_delay_has_hopf_points_and_delayed_stability():
     (stable,) = (b for b in diagram.equilibria if b.stability == "stable")
     assert stable.values.max() == pytest.approx(math.pi / 2)
     assert "not followed" in diagram.notes[-1]
+
+
+def test_a_cascade_into_chaos_lists_no_false_fold_and_no_chance_orbit(monkeypatch):
+    monkeypatch.setattr(cycle_survey, "DOUBLINGS", 1)
+    monkeypatch.setattr(cycle_survey, "SHARES", (1.0,))
+    diagram = bifurcations(outside("hastings_powell_dysts")[0], "b1", 2, 3)
+    assert [p.kind for p in diagram if abs(p.value - 2.871376) < 1e-3] == ["period-doubling"]
+    assert max(point.period or 0 for point in diagram) < 300
+    assert any("as in chaos" in note for note in diagram.notes)
 
 
 @pytest.mark.parametrize(

@@ -181,6 +181,13 @@ def test_a_control_that_discounting_makes_irrelevant_is_reported():
     assert not optimal_control(model, starts=1, method="direct", horizon=5).notes
 
 
+@pytest.mark.parametrize(("start", "cost", "least"), [(1, "x^2", 1 / 3), (0, "x^2 + u^2", 0)])
+def test_a_control_that_holds_the_state_on_its_target_is_not_undetermined(start, cost, least):
+    model = problem({"x": "u"}, {"x": start}, {"u": [-1, 1]}, 2, "minimise", cost)
+    best = optimal_control(model, starts=1, method="direct")
+    assert best.objective == pytest.approx(least, abs=1e-6) and not said(best, "undetermined")
+
+
 def test_a_warm_start_follows_a_change_of_horizon():
     best = None
     for horizon in (1, 2, 4):

@@ -21,10 +21,11 @@ CHAIN = Model(
 )
 
 
-def radial(growth, **more):
-    """r' = r g(R) about (3, 3), with R = r^2 and period 2 pi."""
-    g = growth.replace("R", "((x - 3)^2 + (y - 3)^2)")
-    return Model({"x": f"(x - 3)*({g}) - (y - 3)", "y": f"(y - 3)*({g}) + (x - 3)", **more})
+def radial(growth, centre=3, **more):
+    """r' = r g(R) about (centre, centre), with R = r^2 and period 2 pi."""
+    x, y = f"(x - {centre})", f"(y - {centre})"
+    g = growth.replace("R", f"({x}^2 + {y}^2)")
+    return Model({"x": f"{x}*({g}) - {y}", "y": f"{y}*({g}) + {x}", **more})
 
 
 def test_nested_cycles_have_their_closed_form():
@@ -36,6 +37,25 @@ def test_nested_cycles_have_their_closed_form():
         assert cycle.max["x"] == pytest.approx(3 + square**0.5, rel=1e-8)
         expected = (1, math.exp(2 * square * slope * math.tau))
         assert cycle.multipliers == pytest.approx(expected, rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("growth", "centre", "squares"),
+    [
+        ("-(R - 1)*(R - 2)*(R - 3)*(R - 4)*(R - 5)/20", 3, [1, 2, 3, 4, 5]),
+        ("-(R - 1)*(R - 4)*(R - 9)/10", 100, [1, 4, 9]),
+        ("0.25 - R", 1000, [0.25]),
+    ],
+)
+def test_cycles_that_are_closely_nested_or_small_beside_the_states(growth, centre, squares):
+    found = cycles(radial(growth, centre))
+    assert [(c.max["x"] - centre) ** 2 for c in found] == pytest.approx(squares, rel=1e-7)
+
+
+def test_a_cycle_a_hair_from_its_connection():
+    model = Model({"x": "x*(x - 0.2)*(1 - x) - x*y", "y": "y*(x - m)"}, {"m": 0.538415994})
+    (cycle,) = cycles(model).stable
+    assert (cycle.min["x"], cycle.max["x"]) == pytest.approx((0.2, 1), abs=1e-5)
 
 
 def test_two_cycles_about_to_merge_are_both_found_and_then_neither():

@@ -157,8 +157,26 @@ def indifferent(path: Path) -> dict[str, float]:
     effect = (np.abs(terms).sum(axis=0) + curvature * reach) * reach
     felt = effect * times[-1] > 1e-6 * path.size * np.abs(path.multipliers[-1])[:, None]
     last = (times[1:, None] * felt).max(axis=0)
-    found = zip(path.problem.control.free, last, strict=True)
-    return {u: float(t) for u, t in found if t < 0.95 * times[-1]}
+    return {
+        u: float(last[i])
+        for i, u in enumerate(path.problem.control.free)
+        if last[i] < 0.95 * times[-1] and _harmless(path, i, last[i])
+    }
+
+
+def _harmless(path: Path, i: int, time: float) -> bool:
+    """Whether a large change in a control after some time leaves the objective as it is.
+
+    The Hamiltonian cannot tell: it is also flat in a control that holds the states on a target.
+    """
+    problem, u, late = path.problem, path.u.copy(), path.mesh > time
+    low, high = problem.low[i], problem.high[i]
+    side = 1 if u[late, i].mean() < (low + high) / 2 else -1
+    u[late, i] = np.clip(u[late, i] + side * max(path.scales[1][i], (high - low) / 100), low, high)
+    with suppress(Stopped):
+        run = replay(problem, path.mesh, u, np.r_[path.scales[0], path.size])
+        return abs(run.objective - path.objective) < 1e-3 * path.size
+    return False
 
 
 def _confirmed(path: Path, tolerance: float) -> Run | None:

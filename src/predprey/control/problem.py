@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 from predprey.dynamics.field import Array, floats
+from predprey.dynamics.growth import growth_rates
 from predprey.dynamics.simulate import initial_state
 from predprey.errors import InputError
 from predprey.model import limits
@@ -84,7 +85,8 @@ class Problem:
         self.low, self.high = bounds.reshape(-1, 2).T
         self.p = floats(model.parameters)
         self.x0 = initial_state(model)
-        self.log = np.array([g is not None for g in model.per_capita]) & (self.x0 > 0)
+        self.growth = growth_rates(model)
+        self.log = np.array([g is not None for g in self.growth]) & (self.x0 > 0)
         self.terms = delayed_terms(formulas(model.rhs, control))
         self.lags = [
             (model.states.index(x), float(lag.xreplace(model.values))) for _, x, lag in self.terms
@@ -150,7 +152,7 @@ class Problem:
         return bool(
             self.x0[i] > 0
             and any(self.model.rhs[i].diff(u).has(*own) for u in controls)
-            and self.model.without_delay().per_capita[i] is not None
+            and growth_rates(self.model.without_delay())[i] is not None
         )
 
     def _formulas(self) -> Formulas:
@@ -162,7 +164,7 @@ class Problem:
         names = dict(zip(model.values, p, strict=True))
         names |= dict(zip([*arguments, *map(sympy.Symbol, self.control.free)], z, strict=True))
         names |= {x: sympy.exp(names[x]) for x, log in zip(arguments, logs, strict=True) if log}
-        rates = [model.per_capita[i] if log else model.rhs[i] for i, log in enumerate(self.log)]
+        rates = [self.growth[i] if log else model.rhs[i] for i, log in enumerate(self.log)]
         *running, terminal = formulas(rates, self.control).xreplace(names)
         return Formulas(tuple(running), terminal, z, p)
 

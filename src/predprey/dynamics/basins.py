@@ -13,6 +13,7 @@ from predprey.dynamics import grids
 from predprey.dynamics.ensemble import FATES, UNSETTLED, Flow, Labels, Outcome, settle
 from predprey.dynamics.equilibria import equilibria
 from predprey.dynamics.field import Array, floats
+from predprey.dynamics.growth import growth_rates
 from predprey.dynamics.separatrices import stable_manifolds
 from predprey.dynamics.traps import traps
 from predprey.dynamics.tubes import Tube
@@ -159,7 +160,7 @@ def _restrict(model: Model, varied: list[str]) -> tuple[Model, list[str]]:
                 f'the map needs a start of 0 or more for {name}: start={{"{name}": 1}}'
             )
     notes = [f"Every run starts with {display.text(held)}."] if held else []
-    factors = zip(model.equations, model.per_capita, strict=True)
+    factors = zip(model.equations, growth_rates(model), strict=True)
     absent = [name for name, growth in factors if growth is not None and held.get(name) == 0]
     if not absent:
         return model, notes

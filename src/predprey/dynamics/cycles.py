@@ -98,7 +98,8 @@ def cycles(model: Model) -> Cycles:
     states = [floats(e.state) for e in known]
     size = typical_size(model, np.array(states))
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        hunts = [Hunt(System(model, alive, size), 0.0, states) for alive in faces(model)]
+        systems = [System(model, alive, size) for alive in faces(model)]
+        hunts = [Hunt(system, 0.0, states, thorough=True) for system in systems]
         found = [_describe(model, hunt.system, orbit) for hunt in hunts for orbit in hunt.isolated]
     notes = {
         "There are closed orbits that are not isolated, as around a centre: they are not limit "

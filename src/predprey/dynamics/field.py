@@ -13,6 +13,7 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike, NDArray
 
+from predprey.dynamics.growth import growth_rates
 from predprey.errors import InputError
 from predprey.model.expression import TIME
 from predprey.model.model import Model
@@ -38,9 +39,7 @@ class Field:
         """The field of a model without delays, in logarithms where they are asked for and valid."""
         if model.delayed_terms:
             raise InputError("this method cannot handle delays")
-        wanted = [log] * len(model.states) if isinstance(log, bool) else log
-        growth = tuple(g if w else None for g, w in zip(model.per_capita, wanted, strict=True))
-        return _field(model.rhs, growth, model.states, tuple(model.values))
+        return field_of(model, log, tuple(model.values))
 
     def encode(self, x: ArrayLike) -> Array:
         """States to coordinates; the first axis runs over the states."""
@@ -85,6 +84,14 @@ class Field:
         return Field, (self.rates, self.log, self.u, self.p)
 
 
+def field_of(model: Model, log: Sequence[bool] | bool, inputs: tuple[sympy.Expr, ...]) -> Field:
+    """The field whose parameters stand for these inputs, which may include delayed terms."""
+    wanted = [log] * len(model.states) if isinstance(log, bool) else log
+    rates = growth_rates(model) if any(wanted) else [None] * len(wanted)
+    growth = tuple(g if w else None for g, w in zip(rates, wanted, strict=True))
+    return _field(model.rhs, growth, model.states, inputs)
+
+
 def floats(values: Mapping[Any, Any]) -> Array:
     """The values of a table, such as `model.parameters`, as an array."""
     return np.array([float(value) for value in values.values()])
@@ -102,7 +109,7 @@ def _field(
     rhs: sympy.ImmutableMatrix,
     growth: tuple[sympy.Expr | None, ...],
     states: tuple[sympy.Symbol, ...],
-    parameters: tuple[sympy.Symbol, ...],
+    parameters: tuple[sympy.Expr, ...],
 ) -> Field:
     u = sympy.symbols(f"u:{len(states)}", real=True)
     p = sympy.symbols(f"p:{len(parameters)}", real=True)

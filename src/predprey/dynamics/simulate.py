@@ -15,6 +15,7 @@ from predprey.dynamics.crossings import first_crossing, watch_times
 from predprey.dynamics.delay.past import read_history
 from predprey.dynamics.delay.run import run
 from predprey.dynamics.field import Array, Field, floats
+from predprey.dynamics.growth import growth_rates
 from predprey.dynamics.trajectory import LOG_OF_LARGEST, Stopped, Trajectory
 from predprey.errors import InputError
 from predprey.model import limits
@@ -74,7 +75,7 @@ def _outputs(model: Model, result: Trajectory) -> dict[str, Array]:
 
 def _ordinary(model: Model, x: Array, times: Array, backend: Backend, max_steps: int) -> Trajectory:
     field, p = Field.of(model, log=list(x > 0)), floats(model.parameters)
-    watched = [k for k, g in enumerate(model.per_capita) if g is None and x[k] >= 0]
+    watched = [k for k, g in enumerate(growth_rates(model)) if g is None and x[k] >= 0]
     grid = watch_times(times) if watched else times
     u, used = _integrate(field, p, field.encode(x), grid, _choose(model, field, backend), max_steps)
     overflow = (u[np.array(field.log)] > LOG_OF_LARGEST).any(axis=0)

@@ -102,7 +102,7 @@ class CycleSurvey:
             hunt = Hunt(system, value, states)
             if hunt.unresolved:
                 self.notes.append(f"A cycle at {self.survey.where(value)} could not be resolved.")
-            for orbit in hunt.isolated:
+            for orbit in self._worth_following(hunt):
                 if any(f.system is system and f.contains(orbit) for _, f in self.families):
                     continue
                 for direction, end in ((1, self.survey.high), (-1, self.survey.low)):
@@ -111,6 +111,17 @@ class CycleSurvey:
                         self._add(f"found at {self.survey.where(value)}", family)
                         if family.ending == "closed":
                             break
+
+    def _worth_following(self, hunt: Hunt) -> list[Orbit]:
+        """Chaos holds countless unstable cycles, and chance decides which long ones are met."""
+        if not hunt.restless:
+            return hunt.isolated
+        self.notes.append(
+            f"At {self.survey.where(hunt.value)} some runs never settle, as in chaos: of the "
+            "unstable cycles there, only the shortest found is followed."
+        )
+        orbits = sorted(hunt.isolated, key=lambda orbit: orbit.period)
+        return orbits[:1] + [orbit for orbit in orbits[1:] if hunt.attracts(orbit)]
 
     def _add(self, origin: str, family: Family, depth: int = 0) -> None:
         names = zip(self.survey.model.equations, family.system.alive, strict=True)
@@ -128,8 +139,7 @@ class CycleSurvey:
             if kind == "cycle-fold" and not _turns(family, i, self.span):
                 kind = "crossing"
             if kind in _UNLISTED:
-                if family.ending != "halved" or i < len(family.orbits) - 2:
-                    self.notes.append(_UNLISTED[kind].format(at=at))
+                self.notes.append(_UNLISTED[kind].format(at=at))
             elif self._list(kind, family.system, orbit) and kind == "period-doubling":
                 self._double(family.system, orbit, depth)
 
@@ -155,7 +165,7 @@ class CycleSurvey:
         if depth < DOUBLINGS:
             self._add(origin, self._follower(system).from_doubling(orbit), depth + 1)
         else:
-            self.notes.append(f"The cycles {origin} were not followed.")
+            self.notes.append(f"A cascade is followed through {DOUBLINGS} doublings, no further.")
 
     def _connect(self) -> None:
         survey = self.survey

@@ -85,10 +85,10 @@ class EquilibriumSurvey:
         return self.original.is_delayed or any(lag != 0 for lag in lags)
 
     def _seeds(self, values: list[float]) -> list[Array]:
-        seeds = []
+        seeds, moves = [], self.model.rhs.has(self.model.parameter(self.name))
         for value in values:
             try:
-                found = equilibria(self.model.set({self.name: value}))
+                found = equilibria(self.model.set({self.name: value}) if moves else self.model)
             except InputError:
                 self.notes.append("The equations are undefined in a part of the range.")
                 continue

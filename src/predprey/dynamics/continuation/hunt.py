@@ -22,8 +22,9 @@ from predprey.dynamics.continuation.steady import Lost
 from predprey.dynamics.continuation.system import System
 from predprey.dynamics.field import Array
 
-RADII = np.array([1e-3, 0.01, *np.geomspace(0.04, 12, 15)])
-ROUGH, FINE = 1e-6, 1e-9
+RADII = np.geomspace(0.04, 12, 15)
+ROUGH, FINE, FINEST = 1e-6, 1e-9, 1e-12
+BESIDE = 1 + np.outer([1, -1], [0.02, 0.06, 0.11, 0.17, 0.24, 0.32]).ravel()  # a cycle's radius
 CLOSED = 2e-7  # of the radius: a return this close is within the error of the integration
 RUNS, LEGS, RUN_STEPS, RETURNS = 5, 5, 5000, 4
 
@@ -32,11 +33,14 @@ class Hunt:
     """The `isolated` orbits found on one face, given its equilibria, and what else was met.
 
     That is a `family` of closed orbits, a `restless` run that reached neither an equilibrium nor a
-    cycle, or a closed turn in the plane that stayed `unresolved`.
+    cycle, or a closed turn in the plane that stayed `unresolved`. A `thorough` hunt looks again on
+    both sides of each cycle in the plane, for others nested closely with it.
     """
 
-    def __init__(self, system: System, value: float, states: Sequence[Array]) -> None:
-        self.system, self.value = system, value
+    def __init__(
+        self, system: System, value: float, states: Sequence[Array], thorough: bool = False
+    ) -> None:
+        self.system, self.value, self.thorough = system, value, thorough
         self.isolated: list[Orbit] = []
         self.family = self.restless = self.unresolved = False
         centres = [system.encode(x) for x in states if system.holds(x)]
@@ -51,23 +55,46 @@ class Hunt:
         if system.n > 2:
             self._run(centres)
 
+    def attracts(self, orbit: Orbit) -> bool:
+        """Whether an orbit is not unstable within this face."""
+        return bool(floquet.stability(floquet.exponents(self.system, orbit)) != "unstable")
+
     def _scan(self, ray: "_Ray") -> None:
-        drifts = ray.sample()
-        closed = np.array([abs(drifts.get(radius, 1)) < CLOSED for radius in RADII])
+        radii = ray.radii()
+        ray.sample(radii)
+        closed = np.array([abs(ray.drifts.get(radius, 1)) < CLOSED for radius in radii])
         self.family |= bool((closed[2:-2] & closed[3:-1] & closed[4:]).any())
         if self.family:
             return
-        samples = [(r, drift) for r, drift in sorted(drifts.items()) if not abs(drift) < CLOSED]
-        samples += ray.dips(samples)
-        for (a, inner), (b, outer) in pairwise(sorted(samples)):
-            if inner * outer > 0 or (math.isnan(inner) and math.isnan(outer)):
-                continue
-            ray.spent = False
-            loop = ray.loop(a, inner, b, outer)
-            if loop is None:
-                self.unresolved |= ray.spent and inner * outer < 0
-            elif self._adopt(loop) is None:
-                self.unresolved |= bool(abs(loop.z[-1] - loop.z[0]).max() < 1e-4 * b)
+        ray.drifts |= ray.dips()
+        tried: set[tuple[float, float]] = set()
+        while radii:
+            found = []
+            for (a, inner), (b, outer) in pairwise(ray.samples()):
+                changes = not inner * outer > 0 and not (math.isnan(inner) and math.isnan(outer))
+                if changes and (a, b) not in tried:
+                    tried.add((a, b))
+                    found += self._between(ray, a, b)
+            radii = sorted(np.outer(found, BESIDE).ravel().tolist()) if self.thorough else []
+            ray.sample(radii)
+
+    def _between(self, ray: "_Ray", a: float, b: float) -> list[float]:
+        """Look for a cycle between two samples, and give its radius if it is new."""
+        inner, outer, count = ray.drifts[a], ray.drifts[b], len(self.isolated)
+        if any(a < radius < b for radius in ray.cycles):
+            return []
+        ray.spent = False
+        if (loop := ray.loop(a, inner, b, outer)) is None:
+            self.unresolved |= ray.spent and inner * outer < 0
+            return []
+        radius = loop.z[-1, 0] - ray.centre[0]
+        if self._adopt(loop) is None and abs(loop.z[-1] - loop.z[0]).max() < 1e-4 * b:
+            # Beside a connection the period hangs on the last digits of the start.
+            finer = ray.settle(radius, int(np.sign(loop.t[-1])))
+            self.unresolved |= finer is None or self._adopt(finer) is None
+        new = [radius] * (len(self.isolated) - count)
+        ray.cycles += new
+        return new
 
     def _adopt(self, loop: Path) -> Orbit | None:
         """Polish a run that nearly closes."""
@@ -125,9 +152,8 @@ class Hunt:
             fading = (late.max(axis=0) < path.z[: RUN_STEPS // 2].max(axis=0) - 12).any()
             if len(path.t) < RUN_STEPS or np.ptp(late, axis=0).max() < 1e-3 or fading:
                 return
-            for orbit in filter(None, map(self._adopt, _close_returns(path))):
-                if floquet.stability(floquet.exponents(self.system, orbit)) != "unstable":
-                    return
+            if any(map(self.attracts, filter(None, map(self._adopt, _close_returns(path))))):
+                return
         self.restless = True
 
 
@@ -137,7 +163,18 @@ class _Ray:
     def __init__(self, system: System, value: float, centre: Array) -> None:
         self.system, self.value, self.centre = system, value, centre
         self.swept: list[list[float]] = []
+        self.drifts: dict[float, float] = {}
+        self.cycles: list[float] = []  # the radii of those found
         self.spent = False  # whether a turn ran out of steps
+
+    def radii(self) -> list[float]:
+        """The standard radii, continued inwards until the rates are nearly linear."""
+        inner = RADII[0] / 1.5 ** np.arange(25)
+        points = self.centre + np.outer([0, *inner], [1, 0])
+        jacobians = self.system.linearise(points, self.value)[1]
+        bends = abs(jacobians[1:] - jacobians[0]).max(axis=(1, 2)) / abs(jacobians[0]).max()
+        inner = inner[: np.flatnonzero(np.append(True, bends[:-1] > 0.3))[-1] + 1]
+        return [inner[-1] / 40, inner[-1] / 4, *inner[:0:-1].tolist(), *RADII.tolist()]
 
     def turn(self, radius: float, sign: int, tolerance: float = FINE) -> Path | None:
         """One turn about the centre, forward or backward in time."""
@@ -171,28 +208,38 @@ class _Ray:
                 return float(sign * (path.z[-1, 0] - path.z[0, 0]) / radius)
         return math.nan
 
-    def sample(self) -> dict[float, float]:
-        """The drift at the standard radii, but for those that a turn has swept past."""
-        drifts: dict[float, float] = {}
-        todo = RADII.tolist()
+    def settle(self, radius: float, sign: int) -> Path | None:
+        """The last of a few turns at the finest tolerance."""
+        for _ in range(3):
+            if (path := self.turn(radius, sign, FINEST)) is None:
+                break
+            radius = path.z[-1, 0] - self.centre[0]
+        return path
+
+    def sample(self, radii: list[float]) -> None:
+        """Record the drift at increasing radii, but for those that a turn has swept past."""
+        drifts, todo = self.drifts, radii.copy()
         while todo:
-            inwards = drifts.get(RADII[0], 0) < 0  # go the way of the drift, to sweep the most
+            inwards = drifts.get(radii[0], 0) < 0  # go the way of the drift, to sweep the most
             radius = todo.pop(-1 if inwards else 0)
             # No cycle lies between the two ends of a turn. The radius beside an end is kept.
             if not any(a < radius / 1.2 and radius * 1.2 < b for a, b in self.swept):
                 drift = self.shift(radius, tolerance=ROUGH)
                 drifts[radius] = self.shift(radius) if abs(drift) < 3e3 * ROUGH else drift
-        return drifts
 
-    def dips(self, samples: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    def samples(self) -> list[tuple[float, float]]:
+        """The radii and drifts in order, without those too small to have a sign."""
+        return [(r, drift) for r, drift in sorted(self.drifts.items()) if not abs(drift) < CLOSED]
+
+    def dips(self) -> dict[float, float]:
         """Samples where the drift comes nearest to zero: two close cycles may hide there."""
-        found = []
+        found, samples = {}, self.samples()
         for (a, u), (_, v), (c, w) in zip(samples, samples[1:], samples[2:], strict=False):
             if u / v > 1 and w / v > 1 and max(u / v, w / v) > 1.1:
                 best = minimize_scalar(
                     lambda r, v=v: self.shift(r) / v, bounds=(a, c), options={"xatol": 3e-4 * c}
                 )
-                found += [(best.x, best.fun * v)] if best.fun * abs(v) < -CLOSED else []
+                found |= {best.x: best.fun * v} if best.fun * abs(v) < -CLOSED else {}
         return found
 
     def loop(self, a: float, inner: float, b: float, outer: float) -> Path | None:

@@ -118,6 +118,8 @@ class Follower:
                 self._insert_events(family, orbit, tangent, before, tests)
             if ending := "range" if outside else self._ending(family):
                 family.ending = ending
+                if ending == "halved":
+                    _drop_junction(family)
                 break
             mesh = new.better_mesh(TOLERANCE)
             orbit, tangent = new.on(mesh), self._unit(ahead.on(mesh))
@@ -253,6 +255,16 @@ class Follower:
             if crawl < 1e-2:  # on a canard the parameter stalls too, but the orbit keeps moving
                 return "saddle"
         return "period" if last.period > MAX_PERIOD * min(o.period for o in orbits) else None
+
+
+def _drop_junction(family: Family) -> None:
+    """A doubled branch turns where it rejoins its parent: that is the doubling, and no fold."""
+    last = len(family.orbits) - 2
+    family.events = {
+        i: kind
+        for i, kind in family.events.items()
+        if i < last and np.linalg.norm(_odd(family.orbits[i])) > SMALL / 3
+    }
 
 
 def _odd(orbit: Orbit) -> Array:

@@ -32,6 +32,8 @@ def derivative(expr: sympy.Expr, along: Mapping[sympy.Symbol, sympy.Expr]) -> sy
             return e.exp * e.base ** (e.exp - 1) * walk(e.base)
         if isinstance(e, sympy.exp):
             return e * walk(e.exp)
+        if isinstance(e, sympy.tanh):
+            return (1 - e**2) * walk(e.args[0])
         return sympy.Add(*(e.diff(x) * rate for x, rate in along.items()))
 
     return walk(expr)
@@ -59,8 +61,8 @@ def record(exprs: Sequence[sympy.Expr], inputs: Sequence[sympy.Symbol]) -> Calla
             return keep(np.float64(e))
         if e.is_Add or e.is_Mul or e.is_Pow:
             return ("+" if e.is_Add else "*" if e.is_Mul else "**").join(map(walk, e.args))
-        if isinstance(e, sympy.exp):
-            return f"{keep(np.exp)}({walk(e.exp)})"
+        if isinstance(e, sympy.exp | sympy.tanh):
+            return f"{keep(getattr(np, type(e).__name__))}({walk(e.args[0])})"
         symbols = tuple(x for x in inputs if e.has(x))
         return f"{keep(_lambdify(symbols, e))}({', '.join(map(walk, symbols))})"
 

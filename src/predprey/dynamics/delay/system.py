@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from predprey.dynamics.delay.spectrum import Complex, Linear
-from predprey.dynamics.field import Array, Field
+from predprey.dynamics.field import Array, Field, field_of
 from predprey.model.model import Model
 
 
@@ -25,20 +25,11 @@ class System:
     formulas: tuple[sympy.Expr, ...]
 
     @staticmethod
-    def of(model: Model, log: Sequence[bool] = ()) -> "System":
+    def of(model: Model, log: Sequence[bool] | bool = False) -> "System":
         """The system of a model, with the states marked in `log` as logarithms where valid."""
-        wanted = log or [False] * len(model.states)
-        growth = [g if w else None for g, w in zip(model.per_capita, wanted, strict=True)]
         terms = model.delayed_terms
-        names = [*model.values, *(term.term for term in terms)]
-        u = sympy.symbols(f"u:{len(growth)}", real=True)
-        p = sympy.symbols(f"p:{len(names)}", real=True)
-        renamed = dict(zip(names, p, strict=True))
-        for x, v, g in zip(model.states, u, growth, strict=True):
-            renamed[x] = v if g is None else sympy.exp(v)
-        rates = [rate if g is None else g for rate, g in zip(model.rhs, growth, strict=True)]
-        logs = tuple(g is not None for g in growth)
-        field = Field(sympy.ImmutableMatrix(rates).xreplace(renamed), logs, u, p)
+        field = field_of(model, log, (*model.values, *(term.term for term in terms)))
+        renamed = dict(zip(model.values, field.p, strict=False))
         sources = tuple(model.states.index(term.state) for term in terms)
         return _shared(System(field, sources, tuple(term.lag.xreplace(renamed) for term in terms)))
 
