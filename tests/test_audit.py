@@ -155,3 +155,20 @@ def test_models_and_formulas_export_as_latex():
     assert r"\frac{dN_{1}}{dt} &=" in pp.to_latex(shipped("santosh_kumar"))
     assert pp.to_latex(x / 2) == r"$\frac{x}{2}$"
     assert "0.0712462" in pp.to_latex(pp.equilibria(shipped("shalan")))
+
+
+def test_symbols_with_assumptions_are_matched_by_name_everywhere():
+    p, q = sympy.symbols("x y", positive=True)
+    assert pp.identical(p * a, q * a, given={p: q}).holds
+    witness = pp.identical(p, q, assuming=[p > 100 * q]).witness
+    assert witness["x"] > 100 * witness["y"]
+
+
+def test_points_are_compared_by_name_and_must_be_numbers():
+    assert pp.confirmed({"x": 1, "y": 2}, {"y": 2, "x": 1}, 1e-9) == {"x": 1, "y": 2}
+    for other in ({"y": 1, "x": 2}, {"x": 1, "z": 2}):
+        with pytest.raises(pp.ComputationError):
+            pp.confirmed({"x": 1, "y": 2}, other, 1e-9)
+    for printed, value in [("1.0", float("nan")), ({"x": "1"}, {"y": 1})]:
+        with pytest.raises(pp.InputError):
+            pp.printed_number(printed, value, "numerical")

@@ -170,3 +170,26 @@ def test_a_formula_at_an_irrational_equilibrium():
     z = sympy.Symbol("z")
     assert only.value(z**6 - 4) == 0 and only.value(sympy.log(z)) == pytest.approx(math.log(2) / 3)
     assert float(only.point.exact[z].xreplace({z: 5})) == pytest.approx(2 ** (1 / 3))
+
+
+def test_a_long_food_chain_is_solved_exactly():
+    rates = {f"x{i}": f"x{i}*(x{i - 1} - 0.01 - x{i}/20 - x{i + 1})" for i in range(1, 11)}
+    ends = {"x0": "x0*(1 - x0 - x1)", "x11": "x11*(x10 - 0.01 - x11/20)"}
+    found = pp.equilibria(Model(rates | ends))
+    assert found.complete
+    assert [e.stability for e in found].count("stable") == 1  # it is Volterra-Lyapunov stable
+    present = [[e.state[f"x{i}"] > 0 for i in range(12)] for e in found]
+    assert all(chain == sorted(chain, reverse=True) for chain in present)
+
+
+def test_long_decimals_in_high_powers():
+    toggle = Model({"x": "3.123456789012/(1 + y^8) - x", "y": "2.987654321098/(1 + x^9) - y"})
+    found = pp.equilibria(toggle)
+    assert found.complete
+    assert [e.stability for e in found] == ["stable", "unstable", "stable"]
+    assert states(found) == pytest.approx(states(searched_equilibria(toggle, "")), rel=1e-8)
+    eaten = "x^35/(1.23456789012345 + x^35)"
+    steep = {"x": f"x*(1 - x/3.123456789012345) - y*{eaten}", "y": f"y*({eaten} - 0.31 - y/10)"}
+    found = pp.equilibria(Model(steep))
+    assert (found.complete, len(found)) == (False, 3)
+    assert "grew too large" in found.notes[0]

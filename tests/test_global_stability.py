@@ -77,6 +77,10 @@ def test_dulac_up_to_the_hopf_point(capacity):
         (("x*(1 - x - y)", "y*(x - 1)"), (1, 0)),
         (("x*(0.001 - x/3e9 - y/1e7)", "y*(x/1e9 - 0.001)"), (1e6, 2e4 / 3)),
         (("2 - x^3",), (2 ** (1 / 3),)),
+        (
+            ("0.02 - x*y/(x + y + z)/2 - 0.02*x", "x*y/(x + y + z)/2 - 0.12*y", "0.1*y - 0.02*z"),
+            (0.24, 19 / 150, 19 / 30),
+        ),
     ],
 )
 def test_textbook_global_attractors(rates, state):
@@ -111,8 +115,8 @@ def test_nothing_attracts_every_start(system):
         model("x*(1 - x(t - 1))"),
         model("x*(1 - x) - y*(1 - exp(-x))", "y*(0.7 - exp(-x))"),
         model("(1 - x)/(x - 2)^2"),
-        model("1 - x - 3*(y - 1)", "3*(x - 1) + 1 - y"),  # some runs leave the quadrant
-        model("-x + x^2*y", "-y"),  # some runs blow up
+        model("1 - x - 3*(y - 1)", "3*(x - 1) + 1 - y"),  # some runs leave, and come back
+        model("-x - y", "-y"),  # some runs leave, and arrive from outside
     ],
 )
 def test_local_stability_is_not_enough(system):
@@ -120,6 +124,26 @@ def test_local_stability_is_not_enough(system):
     assert [a.finding.verdict for a in result if a.equilibrium.stability == "stable"] == [
         "undecided"
     ]
+
+
+@pytest.mark.parametrize(
+    ("rates", "reason"),
+    [
+        (("-x + x^2*y", "-y"), "x*y = 100"),  # (xy)' = xy (xy - 2) blows up
+        (("x*(1 - x) - 1.6*x*y/(x + y)", "y*(0.8*x/(x + y) - 0.5)"), "y/x = 60"),  # extinction
+        (("x*(1 - x) - y", "y*(x - 0.9)"), "x turns negative"),
+        (("x*((1 - x)^2*(3 - x) - y)", "y*(x - 4)"), "invades the equilibrium x = 1, y = 0"),
+    ],
+)
+def test_a_start_that_provably_goes_elsewhere(rates, reason):
+    (item,) = (a for a in global_stability(model(*rates)) if a.equilibrium.stability == "stable")
+    assert (item.finding.verdict, item.finding.evidence) == ("refuted", "certified")
+    assert reason in item.finding.reason
+
+
+@pytest.mark.parametrize("rate", ["x - 2*abs(x)", "sin(x - 1) - (x - 1)"])
+def test_a_kink_or_a_blurred_triple_root_refutes_nothing(rate):
+    assert set(verdicts(global_stability(model(rate)))) == {"undecided"}  # both attract all
 
 
 def test_a_stable_point_inside_a_cycle():

@@ -147,6 +147,13 @@ def test_persistence():
     assert persistence(DAMPED, d < K).verdict == "undecided"
 
 
+def test_persistence_does_not_take_a_bound_on_trust():
+    bounded = boundedness(planar("1 - x", "1 - y"))
+    assert bounded.holds
+    doomed = planar("x*(1 - y)", "y*(1 + x)")  # y grows for ever, so x dies out
+    assert persistence(doomed, bounded=bounded).verdict == "undecided"
+
+
 def test_dulac():
     assert dulac(HOLLING).holds
     assert dulac(HOLLING.set(K=6)).verdict == "undecided"

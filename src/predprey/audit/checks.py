@@ -1,5 +1,6 @@
 """Checkers for what a paper prints: a formula, a number, an observed outcome."""
 
+import math
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
@@ -13,6 +14,7 @@ import sympy
 from predprey import display
 from predprey.errors import ComputationError, InputError, TooLargeError
 from predprey.exact.polynomials import factor
+from predprey.exact.witness import sign
 from predprey.finding import Evidence, Finding, all_of
 
 _TRIES = 3000
@@ -43,14 +45,18 @@ def identical(
             }
         )
     printed, derived = _formula(printed), _formula(derived)
-    given = {symbol: _formula(value) for symbol, value in (given or {}).items()}
+    given = {
+        _formula(sympy.Symbol(name) if isinstance(name, str) else name): _formula(value)
+        for name, value in (given or {}).items()
+    }
+    assuming = [_formula(condition) for condition in assuming]
     difference = (printed - derived).subs(given)
     try:
         difference = factor(difference)
         same = difference == 0 or (
             not difference.is_rational_function() and factor(_expand_positive(difference)) == 0
         )
-    except TooLargeError:
+    except (TooLargeError, ZeroDivisionError):
         same = False
     if same:
         return Finding("holds", "proof", "The difference cancels identically.")
@@ -59,10 +65,8 @@ def identical(
         details["printed minus derived"] = difference
     symbols = (printed - derived).free_symbols | printed.free_symbols | derived.free_symbols
     for point in islice(_admissible_points(symbols, given, assuming), 40):
-        gap = difference.xreplace(point)
-        gap = gap if gap.is_Rational else gap.evalf(30, chop=1e-40)
         values = [expr.xreplace(point).evalf(30) for expr in (printed, derived)]
-        if gap.is_Number and gap != 0 and all(v.is_Number and v.is_finite for v in values):
+        if all(v.is_Number and v.is_finite for v in values) and sign(difference.xreplace(point)):
             details["printed and derived at the witness"] = [float(v) for v in values]
             witness = {symbol.name: point[symbol] for symbol in sorted(point, key=str)}
             witness = witness or {"printed": printed, "derived": derived}
@@ -115,6 +119,8 @@ def printed_number(printed: str | Mapping[str, str], value: Any, evidence: Evide
     For a point, pass two mappings keyed by state. `evidence` is that of the true value.
     """
     if isinstance(printed, Mapping):
+        if missing := [name for name in printed if name not in value]:
+            raise InputError(f"there is no true value for {', '.join(missing)}")
         return all_of({k: printed_number(text, value[k], evidence) for k, text in printed.items()})
     try:
         digits = Decimal(printed if isinstance(printed, str) else "?")
@@ -123,6 +129,8 @@ def printed_number(printed: str | Mapping[str, str], value: Any, evidence: Evide
         raise InputError(
             f'give the printed number as text, as "0.040", so that digits count: {printed!r}'
         ) from None
+    if not math.isfinite(value):
+        raise InputError(f"the true value is {value}, so {printed} cannot be compared with it")
     true = Fraction(repr(float(value)))
     rounds = abs(true - claimed) <= unit / 2
     truncates = int(true / unit) * unit == claimed
@@ -162,6 +170,8 @@ def decide(
 def confirmed(first: Any, second: Any, tolerance: float) -> Any:
     """The first result, if a second method agrees with it to this relative tolerance."""
     a, b = (list(r.values()) if isinstance(r, Mapping) else r for r in (first, second))
+    if isinstance(first, Mapping) and isinstance(second, Mapping):
+        b = [second.get(name, math.nan) for name in {**first, **second}]
     if np.shape(a) != np.shape(b) or not np.allclose(a, b, rtol=tolerance, atol=0):
         raise ComputationError(
             f"two methods disagree by more than {tolerance:g}: "

@@ -1,24 +1,30 @@
 """Does an equilibrium attract every positive start? A certificate, a witness, or `undecided`."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import combinations
 from typing import Any
 
 import numpy as np
+import sympy
 
 from predprey import display
 from predprey.dynamics.equilibria import equilibria
 from predprey.dynamics.field import floats
 from predprey.dynamics.simulate import simulate
-from predprey.errors import ComputationError, InputError
+from predprey.errors import ComputationError, InputError, TooLargeError
 from predprey.exact.attraction import arguments
 from predprey.exact.equilibrium import Equilibria, Equilibrium
+from predprey.exact.escape import escapes
 from predprey.exact.flow import Flow, read_formula
 from predprey.exact.lyapunov import lyapunov
 from predprey.finding import Finding
 from predprey.model.model import Model
 
 CLOSURE = 1e-4  # of a cycle's extent in each state
+BLUR = 1e-2  # relative; a search may scatter copies of a multiple root this widely
 
 
 @dataclass(frozen=True)
@@ -84,20 +90,18 @@ class GlobalStability(display.Tabular):
 def global_stability(model: Model, function: Any = None) -> GlobalStability:
     """For each non-negative equilibrium, whether it attracts every positive start.
 
-    Instability, a rival attractor, another positive equilibrium or a cycle refutes it. A Lyapunov
-    function proves it and so, in the plane, does the Poincare-Bendixson theorem. `function` is a V
-    of your own to try first: if it fails, a note says how, and the search goes on.
+    Instability, a rival attractor, another positive equilibrium, a one-way surface or a cycle
+    refutes it. A Lyapunov function proves it and so, in the plane, does the Poincare-Bendixson
+    theorem. `function` is a V of your own to try first: if it fails, a note says how, and the
+    search goes on.
     """
     if not model.is_autonomous:
         raise InputError("global stability needs equations that do not depend on the time t")
     candidate = None if function is None else read_formula(model, function)
     known = equilibria(model)
     found = [_judge(model, target, known, candidate) for target in known]
-    if (
-        any(a.finding.verdict == "undecided" for a in found)
-        and (fate := _elsewhere(model, found)) is not None
-    ):
-        found = [replace(a, finding=fate) if a.finding.verdict == "undecided" else a for a in found]
+    if any(a.finding.verdict == "undecided" for a in found):
+        found = _settle(model, found, known)
     notes = [*known.notes, *(() if candidate is None else _remarks(found))]
     if not found:
         notes.append("There is no isolated non-negative equilibrium to judge.")
@@ -117,10 +121,13 @@ def _judge(model: Model, target: Equilibrium, known: Equilibria, function: Any) 
     if own is not None and own.holds:
         return Attraction(target, own, own)
     reasons = []
-    for found in arguments(Flow.of(model, "global stability"), target, known):
-        if found.verdict != "undecided":
-            return Attraction(target, found, own)
-        reasons.append(found.reason)
+    try:
+        for found in arguments(Flow.of(model, "global stability"), target, known):
+            if found.verdict != "undecided":
+                return Attraction(target, found, own)
+            reasons.append(found.reason)
+    except TooLargeError as error:
+        reasons.append(f"The algebra grew too large: {error}.")
     return Attraction(target, Finding("undecided", None, " ".join(reasons)), own)
 
 
@@ -128,10 +135,10 @@ def _obstacle(model: Model, target: Equilibrium, known: Equilibria) -> Finding |
     """What the list of equilibria alone rules out."""
     exact = target.point is not None
     linear: Any = "certified" if exact and not model.is_delayed else "numerical"
-    if target.stability == "unstable":
+    if target.stability == "unstable" and not _on_switch(model, target):
         witness = {"rightmost eigenvalue": target.eigenvalues[0]}
         return Finding("refuted", linear, "It is unstable.", witness)
-    rivals = [e for e in known if e is not target and (e.is_interior or e.stability == "stable")]
+    rivals = [e for e in known if e is not target and _is_rival(model, e, target)]
     if not rivals:
         return None
     rival = max(rivals, key=lambda e: (e.is_interior, e.stability == "stable"))
@@ -145,14 +152,47 @@ def _obstacle(model: Model, target: Equilibrium, known: Equilibria) -> Finding |
     return Finding("refuted", linear, reason, state)
 
 
-def _elsewhere(model: Model, found: list[Attraction]) -> Finding | None:
-    """Evidence against every equilibrium that is still undecided."""
-    for winner in (item for item in found if item.finding.holds):
-        reason = f"Every positive start tends to {display.text(winner.state)}."
-        return Finding("refuted", winner.finding.evidence, reason, winner.state)
-    return None if model.is_delayed else _cycle(model)
+def _is_rival(model: Model, other: Equilibrium, target: Equilibrium) -> bool:
+    """Whether another listed equilibrium surely keeps some positive start from the target."""
+    blurred = other.point is None and "degenerate" in (other.kind, target.kind)
+    if blurred and np.allclose(floats(other.state), floats(target.state), rtol=BLUR, atol=0):
+        return False
+    return other.is_interior or (other.stability == "stable" and not _on_switch(model, other))
 
 
+def _on_switch(model: Model, at: Equilibrium) -> bool:
+    """Whether a min, max or step changes branch here, so that the eigenvalues mean nothing."""
+    switches = model.without_delay().rates().atoms(sympy.Min, sympy.Max, sympy.Rel)
+    point = {x: sympy.Float(at.state[x.name]) for x in model.states}
+    for a, b in (pair for switch in switches for pair in combinations(switch.args, 2)):
+        terms = [complex(term.xreplace(point)) for term in sympy.Add.make_args(a - b)]
+        if abs(sum(terms)) <= 1e-7 * sum(map(abs, terms)):
+            return True
+    return False
+
+
+def _settle(model: Model, found: list[Attraction], known: Equilibria) -> list[Attraction]:
+    """Refute what is still undecided, by showing where else some start goes."""
+
+    def against(item: Attraction) -> Iterator[Finding]:
+        for winner in (other for other in found if other.finding.holds):
+            reason = f"Every positive start tends to {display.text(winner.state)}."
+            yield Finding("refuted", winner.finding.evidence, reason, winner.state)
+        if model.is_delayed:
+            return
+        if item.equilibrium.point is not None:
+            with suppress(TooLargeError):
+                yield from escapes(Flow.of(model, "global stability"), item.equilibrium, known)
+        if (cycle := _cycle(model)) is not None:
+            yield cycle
+
+    return [
+        replace(a, finding=next(against(a), a.finding)) if a.finding.verdict == "undecided" else a
+        for a in found
+    ]
+
+
+@lru_cache(maxsize=1)
 def _cycle(model: Model) -> Finding | None:
     """A cycle that keeps positive starts, solved for and then confirmed by a run of one period."""
     from predprey.dynamics.cycles import cycles  # slow to load, and seldom needed

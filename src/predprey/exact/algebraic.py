@@ -57,32 +57,49 @@ class AlgebraicPoint:
         """A rational function of the symbols, to the precision of a float."""
         return float(self.ball(expr))
 
-    def ball(self, expr: sympy.Expr | Fraction) -> Any:
-        """An enclosure of a rational function, good to 60 bits, and exactly 0 if it is zero."""
-        top, bottom = map(self.enclose, self.fraction(expr))
+    def ball(self, expr: sympy.Expr | Fraction, bits: int = 64) -> Any:
+        """An enclosure of a rational function, good to about `bits`; exactly 0 if it is zero."""
+        top, bottom = (self.enclose(p, bits) for p in self.fraction(expr))
         if bottom.is_zero():
             raise ZeroDivisionError(f"{expr} has a pole at this point")
-        with flint.ctx.workprec(128):
+        with flint.ctx.workprec(2 * bits):
             return top / bottom
 
     def fraction(self, expr: sympy.Expr | Fraction) -> Fraction:
         """A formula as a fraction of `ring`, unless it is one already."""
         return expr if isinstance(expr, tuple) else self.ring.fraction(expr)
 
-    def enclose(self, polynomial: Polynomial) -> Any:
+    def enclose(self, polynomial: Polynomial, bits: int = 64) -> Any:
         """Like `ball`, for a polynomial of `ring`."""
-        bits = 128
+        precision = 2 * bits
         while True:
-            with flint.ctx.workprec(bits):
-                if bits not in self._balls:
-                    root = real_roots(self.minimal)[self.index]
-                    self._balls[bits] = [flint.arb_poly(c)(root) for c in self.coordinates]
-                ball = evaluate(polynomial, self._balls[bits])
-            if ball.rel_accuracy_bits() >= 64:
+            with flint.ctx.workprec(precision):
+                ball = evaluate(polynomial, self._enclosed(precision))
+            if ball.rel_accuracy_bits() >= bits:
                 return ball
-            if bits == 128 and self.residue(polynomial).is_zero():
+            if precision == 2 * bits and self.residue(polynomial).is_zero():
                 return flint.arb(0)
-            bits *= 2
+            precision *= 2
+
+    def _enclosed(self, bits: int) -> list[Any]:
+        """The coordinates, good to `bits`. Their polynomials may cancel thousands of digits."""
+        precision, root = bits, None
+        while bits not in self._balls:
+            with flint.ctx.workprec(precision := 2 * precision):
+                root = self._sharpened(root)
+                balls = [flint.arb_poly(c)(root) for c in self.coordinates]
+            if all(ball.rel_accuracy_bits() >= bits for ball in balls):
+                self._balls[bits] = balls
+        return self._balls[bits]
+
+    def _sharpened(self, root: Any) -> Any:
+        """The root at the working precision: by interval Newton steps, or else isolated anew."""
+        value, slope = flint.arb_poly(self.minimal), flint.arb_poly(self.minimal.derivative())
+        for _ in range(0 if root is None else 3):
+            root = root.mid() - value(root.mid()) / slope(root)
+        if root is None or root.rel_accuracy_bits() < flint.ctx.prec // 2:
+            return real_roots(self.minimal)[self.index]
+        return root
 
     def residue(self, polynomial: Polynomial) -> Any:
         """A polynomial of `ring` at the point, as a reduced polynomial in the root."""

@@ -8,7 +8,7 @@ multiple root counts once. Solutions on a pole are removed by an exact test.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, islice
 from math import lcm, prod
 from typing import Any
 
@@ -19,8 +19,9 @@ from predprey.errors import TooLargeError
 from predprey.exact.algebraic import AlgebraicPoint, real_roots
 from predprey.exact.polynomials import Polynomial, Ring, irreducible_factors
 
-MAX_SYSTEMS = 2000
+MAX_WORK = 17_000  # systems times unknowns squared: every face of 8 competitors
 MAX_SOLUTIONS = 80  # complex ones, of one system
+MAX_MATRIX = 4_000_000  # solutions squared, times the bits in a coefficient of the basis
 BASIS_LIMITS = (90, 400, 6000)  # polynomials, terms in one, bits in a coefficient
 
 
@@ -50,10 +51,16 @@ def real_solutions(
     excluded = [*bottoms, *(part for expr in nonzero for part in ring.fraction(expr))]
     barred = _distinct([f for p in excluded for f in irreducible_factors(p)])
     points, poles, curves = list[AlgebraicPoint](), list[AlgebraicPoint](), []
-    for number, (system, earlier) in enumerate(_systems([p for p in tops if p != 0], [], [])):
-        if number > MAX_SYSTEMS:
-            raise TooLargeError(f"the equations split into more than {MAX_SYSTEMS} systems")
-        shapes = _shapes(system, ring)
+    factors = [sorted(irreducible_factors(p), key=len) for p in tops if p != 0]
+    most = MAX_WORK // len(unknowns) ** 2
+    cases = list(islice(_systems(factors, [], [], {*unknowns} <= {*nonnegative}), most + 1))
+    if len(cases) > most:
+        raise TooLargeError(f"the equations split into more than {most} systems")
+    # The hardest first: if one is past the budget, no time goes into the others.
+    hardest = sorted(range(len(cases)), key=lambda i: -prod(p.total_degree() for p in cases[i][0]))
+    solved = {i: _shapes(cases[i][0], ring) for i in hardest}
+    for i, (system, earlier) in enumerate(cases):
+        shapes = solved[i]
         if shapes is None:  # not finite; but it may be, away from the poles and earlier systems
             shapes = _saturated_shapes(system, [*barred, *earlier], ring)
         if shapes is None:
@@ -77,19 +84,28 @@ def _distinct(polynomials: Sequence[Polynomial]) -> list[Polynomial]:
 
 
 def _systems(
-    todo: list[Polynomial], chosen: list[Polynomial], earlier: list[Polynomial]
+    todo: list[list[Polynomial]], chosen: list[Polynomial], earlier: list[Polynomial], orthant: bool
 ) -> Iterator[tuple[list[Polynomial], list[Polynomial]]]:
     """Disjoint cases: one factor of each equation vanishes, and the factors before it do not."""
+    if orthant and _misses_orthant(chosen):
+        return
     if not todo:
         yield chosen, earlier
         return
-    factors = sorted(irreducible_factors(todo[0]), key=len)
+    factors = todo[0]
     if any(f in chosen for f in factors):
-        yield from _systems(todo[1:], chosen, earlier)
+        yield from _systems(todo[1:], chosen, earlier, orthant)
         return
     for i, f in enumerate(factors):
         if f not in earlier:
-            yield from _systems(todo[1:], [*chosen, f], [*earlier, *factors[:i]])
+            yield from _systems(todo[1:], [*chosen, f], [*earlier, *factors[:i]], orthant)
+
+
+def _misses_orthant(system: list[Polynomial]) -> bool:
+    """Whether, on the face that the system names, one equation has a constant and just one sign."""
+    face = {p.degrees().index(1): 0 for p in system if len(p) == 1}
+    rests = (p.subs(face) for p in system if p[(0,) * p.context().nvars()] != 0)
+    return any(len({c > 0 for c in p.coeffs()}) == 1 for p in rests)
 
 
 Shape = tuple[Any, tuple[Any, ...]]  # an irreducible polynomial, and the coordinates in its root
@@ -172,6 +188,8 @@ def _multiplication(basis: list[Polynomial], ring: Ring) -> list[Any] | None:
                 monomials.append(step)
         if len(monomials) > MAX_SOLUTIONS:
             raise TooLargeError(f"a system has more than {MAX_SOLUTIONS} complex solutions")
+    if len(monomials) ** 2 * max(c.height_bits() for p in basis for c in p.coeffs()) > MAX_MATRIX:
+        raise TooLargeError("the coefficients outgrew their budget")
 
     def column(p: Polynomial) -> list[Any]:
         before = None

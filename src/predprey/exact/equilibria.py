@@ -7,7 +7,7 @@ import sympy
 
 from predprey import display
 from predprey.errors import InputError, TooLargeError
-from predprey.exact.algebraic import AlgebraicPoint, real_roots
+from predprey.exact.algebraic import AlgebraicPoint
 from predprey.exact.elimination import real_solutions
 from predprey.exact.equilibrium import Equilibria, Equilibrium, classify
 from predprey.exact.polynomials import Fraction, Ring
@@ -71,14 +71,8 @@ def _linearise(jacobian: list[list[Fraction]], point: AlgebraicPoint) -> Equilib
 def _eigenvalues(jacobian: list[list[Fraction]], point: AlgebraicPoint) -> list[complex]:
     """Floats split a k-fold eigenvalue by eps^(1/k), so a node looks like a focus: use Arb."""
     bits = 128 * len(jacobian)
-    with flint.ctx.workprec(bits + point.minimal.numer().height_bits() * point.minimal.degree()):
-        root = real_roots(point.minimal)[point.index]
-
-        def entry(fraction: Fraction) -> flint.arb:
-            top, bottom = (flint.arb_poly(point.residue(p))(root) for p in fraction)
-            return (top / bottom).mid()
-
-        matrix = flint.acb_mat([[entry(fraction) for fraction in row] for row in jacobian])
+    with flint.ctx.workprec(bits):
+        matrix = flint.acb_mat([[point.ball(f, bits).mid() for f in row] for row in jacobian])
         values = [complex(z) for z in matrix.eig(algorithm="approx")]
     noise = 1e-30 * max(abs(complex(entry)) for entry in matrix.entries())
     return [complex(z.real * (abs(z.real) > noise), z.imag * (abs(z.imag) > noise)) for z in values]

@@ -8,8 +8,10 @@ from collections.abc import Sequence
 import sympy
 
 from predprey import display
+from predprey.errors import TooLargeError
 from predprey.exact.bounds import dissipative
 from predprey.exact.clauses import substitute
+from predprey.exact.elimination import real_solutions
 from predprey.exact.flow import Flow, Point, brief, claim, hypothesis, reduced
 from predprey.exact.polynomials import Ring, coefficients, irreducible_factors
 from predprey.exact.regions import stays_inside
@@ -116,14 +118,14 @@ def _invariant_set(
     equation of its own has zeros of that equation as its least and greatest values on the set.
     """
     known, fixed, steps = [change], dict[sympy.Symbol, sympy.Expr](), dict[str, str]()
-    source = "dV/dt = 0"
+    source, pinned = "dV/dt = 0", _pinned(flow, change, point, closed)
     for _ in range(2 * len(flow.states) + 1):
         zero = [sympy.Eq(reduced(substitute(g, fixed)), 0) for g in known]
         new = {}
         for x in (x for x in flow.states if x not in fixed):
             own = reduced(substitute(flow.rates[x], fixed))
             alone = [sympy.Eq(own, 0)] * (own.free_symbols & set(flow.states) == {x})
-            if flow.check(sympy.Eq(x, point[x]), zero, closed).holds:
+            if x in pinned or flow.check(sympy.Eq(x, point[x]), zero, closed).holds:
                 new[x] = source
             elif alone and flow.check(sympy.Eq(x, point[x]), alone, closed).holds:
                 new[x] = f"{x}' = {display.text(own)}, which has no other zero"
@@ -140,6 +142,27 @@ def _invariant_set(
             source = f"{display.text(known[-1])} = 0, a further derivative along the flow"
     reason = "The set where dV/dt = 0 may hold other whole orbits."
     return Finding("undecided", None, reason, details=steps)
+
+
+def _pinned(
+    flow: Flow, change: sympy.Expr, point: Point, closed: list[sympy.Symbol]
+) -> list[sympy.Symbol]:
+    """States that dV/dt = 0 fixes, by elimination: z3 can stall on a double zero in three states.
+
+    dV/dt is greatest where it is 0, so its slope in each positive state vanishes there too.
+    """
+    used = [x for x in flow.states if change.has(x)]
+    if len(used) < 3 or len(Ring.of([change, *point.values()], used).generators) > len(used):
+        return []
+    equations = [change, *(x * sympy.numer(change).diff(x) for x in used)]
+    try:
+        walls = [x for x in used if x not in closed]
+        zeros = real_solutions(equations, used, nonnegative=used, nonzero=walls)
+    except TooLargeError:
+        return []
+    return [
+        x for x in used if not (zeros.curves or any(p.sign(x - point[x]) for p in zeros.points))
+    ]
 
 
 def _square_free(expr: sympy.Expr) -> sympy.Expr:

@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 
 from predprey.errors import InputError
-from predprey.exact.bounds import dissipative
+from predprey.exact.bounds import boundedness, dissipative
 from predprey.exact.clauses import substitute
 from predprey.exact.flow import Flow, Point, brief, claim, hypothesis, reduced
 from predprey.exact.regions import stays_inside
@@ -23,7 +23,7 @@ def persistence(model: Model, conditions: Any = None, *, bounded: Finding | None
     """Whether both states of every positive solution end up above one positive level.
 
     `conditions`, which may be `[]`, asks for all positive parameters that meet them; `bounded` must
-    then be the finding of `boundedness` for the same model and conditions.
+    then be a finding of `boundedness`, whose bound is checked again for this model and conditions.
     """
     flow = Flow.of(model, "the persistence test", conditions)
     if len(flow.states) != 2 or not flow.model.is_rational:
@@ -41,7 +41,13 @@ def persistence(model: Model, conditions: Any = None, *, bounded: Finding | None
                 f"The witness is an equilibrium that attracts some positive starts: {x} dies out."
             )
             return replace(found, reason=reason, details={f"invasion rate of {x}": rate})
-    bounded = dissipative(flow) if bounded is None else bounded
+    if bounded is None:
+        bounded = dissipative(flow)
+    elif bounded.holds:
+        w, top, speed = map(bounded.details.get, ("W", "bound", "rate"))
+        if w is None:
+            raise InputError("bounded must be a finding of boundedness(...)")
+        bounded = boundedness(model, w, top, rate=speed, conditions=flow.conditions)
     parts = {"bounded": brief(hypothesis(bounded, "solutions are ultimately bounded"))}
     return claim(
         all_of(parts | {"invasion": boundary_repels(flow)}), "both states persist uniformly"

@@ -79,8 +79,9 @@ def inertia(
     """How many eigenvalues lie right of the imaginary axis, and how many on it. Exact."""
     rows = matrix if isinstance(matrix, list) else matrix.tolist()
     jacobian = [[point.fraction(entry) for entry in row] for row in rows]
-    with flint.ctx.workprec(128):
-        balls = flint.arb_mat([[point.ball(entry) for entry in row] for row in jacobian])
+    bits = 128 * len(jacobian)  # the minors cancel more digits in more dimensions
+    with flint.ctx.workprec(bits):
+        balls = flint.arb_mat([[point.ball(entry, bits) for entry in row] for row in jacobian])
         hurwitz = _hurwitz(balls.charpoly().coeffs()[::-1])
         sizes = range(1, len(jacobian) + 1)
         minors = [flint.arb_mat([row[:k] for row in hurwitz[:k]]).det() for k in sizes]

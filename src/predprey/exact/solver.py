@@ -58,7 +58,7 @@ class Solver:
                 self._last = [solver.model().eval(v, True) for v in self._variables]
                 return [_number(value) for value in self._last]
             if solver.reason_unknown() == "timeout":  # an error, as no verdict may rest on a clock
-                raise ComputationError("the solver stalled: give some of the symbols values")
+                raise ComputationError("the solver stalled: simplify, or give symbols values")
         raise TooLargeError("the solver's budget ran out")
 
     def exclude_last(self) -> None:
