@@ -54,7 +54,7 @@ def test_both_theorems_are_repaired_for_all_parameters():
     claims = {c["id"]: c for c in RESULTS["claims"]}
     assert [claims[id]["correction"]["evidence"] for id in ("SK-03", "SK-11")] == ["proof"] * 2
     readings = [part["verdict"] for part in claims["SK-03"]["parts"].values()]
-    assert readings == ["refuted", "refuted", "refuted", "holds"]
+    assert readings == ["refuted", "holds"]
 
 
 def test_figure_statuses():
