@@ -37,7 +37,7 @@ def bifurcation_diagram(
     state = _known(diagram.states[0] if state is None else state, diagram.states)
     ax, colour = style.axes(ax), style.colour(diagram.states.index(state))
     ax.set(xlabel=style.label(diagram.parameter), ylabel=style.label(state), xlim=diagram.range)
-    if log:
+    if log and any((branch.max[state] > 0).any() for branch in diagram.equilibria + diagram.cycles):
         ax.set_yscale("log", nonpositive="mask")
     # Curves that coincide in this state would fill each other's dashes, so each clears its path.
     for branch in sorted(diagram.equilibria, key=lambda branch: branch.stability == "stable"):

@@ -16,8 +16,14 @@ from predprey.plot import style
 from predprey.plot.phase import mark_equilibria
 
 # Fills from Paul Tol's colour-blind-safe schemes, without the blue and red of the species' lines.
-_FILLS = ("#EEDD88", "#44BB99", "#FFCCDD", "#AA77BB", "#999933", "#CCEEEE", "#117733", "#882255")
-_GREYS = {"extinction": "#C8C8C8", "unsettled": "#FFFFFF", "undefined": "#555555"}
+_FILLS = ("#FFCCDD", "#AA77BB", "#999933", "#CCEEEE", "#117733", "#882255")
+_FIXED = {
+    "coexistence": "#44BB99",
+    "oscillation": "#EEDD88",
+    "extinction": "#C8C8C8",
+    "unsettled": "#FFFFFF",
+    "undefined": "#555555",
+}
 _HATCHES = ("", "///", "...", "xxx")
 
 
@@ -98,10 +104,10 @@ def _typeset(fate: str, result: Basins | Regimes) -> str:
 
 def _fill(ax: Axes, text: str) -> tuple[str, str]:
     """A colour and hatching for a fate, the same in every panel of a figure."""
-    if text in _GREYS:
-        return _GREYS[text], ""
+    if text in _FIXED:
+        return _FIXED[text], ""
     drawn = [p.get_label() for a in ax.figure.axes for p in a.patches if p.get_gid() == "fate"]
-    k = [name for name in dict.fromkeys([*drawn, text]) if name not in _GREYS].index(text)
+    k = [name for name in dict.fromkeys([*drawn, text]) if name not in _FIXED].index(text)
     return _FILLS[k % len(_FILLS)], _HATCHES[k // len(_FILLS) % len(_HATCHES)]
 
 

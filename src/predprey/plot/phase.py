@@ -134,7 +134,9 @@ def _directions(model: Model, ax: Axes) -> None:
         for v, x, axis in zip(velocity, grid, (ax.xaxis, ax.yaxis), strict=True):
             low, high = axis.get_view_interval()
             v /= x * np.log(high / low) if axis.get_scale() == "log" else high - low
-        tips = to_axes.inverted().transform((start + velocity / np.hypot(*velocity) / 30).T).T
+        inches = ax.bbox.size[:, None] / ax.figure.dpi
+        step = velocity / np.hypot(*(velocity * inches)) * min(inches.min(), 2.6) / 24
+        tips = to_axes.inverted().transform((start + step).T).T
     ax.quiver(
         *grid,
         *(tips - grid),
@@ -142,7 +144,8 @@ def _directions(model: Model, ax: Axes) -> None:
         scale_units="xy",
         scale=1,
         color="#C4C4C4",
-        width=0.0035,
+        units="inches",
+        width=0.009,
         headwidth=4.5,
         zorder=0.5,
     )
