@@ -17,7 +17,7 @@ from predprey.dynamics.simulate import simulate
 from predprey.errors import ComputationError, InputError, TooLargeError
 from predprey.exact.attraction import arguments
 from predprey.exact.equilibrium import Equilibria, Equilibrium
-from predprey.exact.escape import escapes
+from predprey.exact.escape import escapes, location
 from predprey.exact.flow import Flow, read_formula
 from predprey.exact.lyapunov import lyapunov
 from predprey.finding import Finding
@@ -142,9 +142,7 @@ def _obstacle(model: Model, target: Equilibrium, known: Equilibria) -> Finding |
     if not rivals:
         return None
     rival = max(rivals, key=lambda e: (e.is_interior, e.stability == "stable"))
-    state = (
-        rival.state if rival.point is None else {x.name: c for x, c in rival.point.exact.items()}
-    )
+    state = location(rival)
     if rival.is_interior:
         reason = f"A start at the positive equilibrium {display.text(rival.state)} stays there."
         return Finding("refuted", "certified" if exact else "numerical", reason, state)

@@ -20,7 +20,11 @@ MAX_DEGREE = 4  # of the coordinates; beyond it the algebra is slow, and the sol
 
 def arguments(flow: Flow, target: Equilibrium, known: Equilibria) -> Iterator[Finding]:
     """The outcome of each method in turn, for an equilibrium with no rival among the `known`."""
-    point = coordinates(flow.model, target)
+    intricate = target.point is None or target.point.minimal.degree() > MAX_DEGREE
+    if intricate and target.is_interior and not known.continua:  # only its size will be used
+        point = {x: sympy.Float(target.state[x.name]) for x in flow.states}
+    else:
+        point = coordinates(flow.model, target)
     if known.continua:
         yield _continuum(flow, point)
     if len(point) == 1:
@@ -30,7 +34,7 @@ def arguments(flow: Flow, target: Equilibrium, known: Equilibria) -> Iterator[Fi
     simple = all(c.is_Rational for c in point.values())
     if planar and not simple:  # this needs no coordinates, so it reads better here
         yield _plane(flow, point, target.is_interior)
-    if target.point is not None and target.point.minimal.degree() <= MAX_DEGREE:
+    if not intricate:
         yield from _functions(flow, point)
     else:
         reason = f"The coordinates have algebraic degree above {MAX_DEGREE}: no V was searched for."
@@ -51,14 +55,16 @@ def _line(flow: Flow, point: Point) -> Finding:
     ((x, centre),) = point.items()
     if not (regular := flow.regular(flow.rates.values(), ())).holds:
         return regular
+    # It is the only positive equilibrium, so the rate has one sign on each side of it.
     product = (x - centre) * flow.rates[x]
-    found = flow.check(product < 0, sympy.Ne(x, centre))
-    reasons = {
-        "holds": "On each side the flow points towards it.",
-        "refuted": "At the witness the flow does not point towards it.",
-    }
+    near = sympy.Rational(str(centre.evalf(2)))
+    starts = [start for start in (near / 2, 2 * near or sympy.S.One) if start != 0]
+    wrong = [start for start in starts if (start - near) * flow.rates[x].xreplace({x: start}) > 0]
     details = {f"({x} - {x}*) {x}'": product}
-    return replace(found, reason=reasons.get(found.verdict, found.reason), details=details)
+    if wrong:
+        reason = "At the witness the flow does not point towards it."
+        return Finding("refuted", "certified", reason, {x.name: wrong[0]}, details)
+    return Finding("holds", "certified", "On each side the flow points towards it.", {}, details)
 
 
 def _functions(flow: Flow, point: Point) -> Iterator[Finding]:

@@ -30,6 +30,8 @@ class Equilibrium:
     @property
     def is_interior(self) -> bool:
         """Whether every state is positive."""
+        if self.point is not None:  # a float can underflow
+            return all(self.point.sign(sympy.Symbol(name)) > 0 for name in self.state)
         return all(value > 0 for value in self.state.values())
 
     def value(self, expr: sympy.Expr) -> float:

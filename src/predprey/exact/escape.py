@@ -1,14 +1,15 @@
 """Exact proofs that some positive start of a rational model never reaches an equilibrium."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, product
+from typing import Any
 
 import sympy
 
 from predprey import display
 from predprey.exact.clauses import substitute
 from predprey.exact.equilibrium import Equilibria, Equilibrium
-from predprey.exact.flow import Flow, Point, coordinates, reduced
+from predprey.exact.flow import Flow, Point, reduced
 from predprey.exact.inequalities import implies
 from predprey.exact.regions import stays_inside
 from predprey.exact.routh import inertia
@@ -16,6 +17,14 @@ from predprey.finding import Finding
 
 MARGINS = (2, 100, 10**6)  # a barrier's level over its value at the equilibrium
 MAX_PAIRED = 4  # states; with more, barriers in two of them are too many to try
+MAX_WRITTEN = 8  # the degree of coordinates; beyond it they are unreadable, and slow in sympy
+
+
+def location(at: Equilibrium) -> Mapping[str, Any]:
+    """An equilibrium as a witness: exact if it can be written down."""
+    if at.point is None or at.point.minimal.degree() > MAX_WRITTEN:
+        return at.state
+    return {x.name: c for x, c in at.point.exact.items()}
 
 
 def escapes(flow: Flow, target: Equilibrium, known: Equilibria) -> Iterator[Finding]:
@@ -26,11 +35,10 @@ def escapes(flow: Flow, target: Equilibrium, known: Equilibria) -> Iterator[Find
                 f"No absent state invades the equilibrium {display.text(rival.state)}, "
                 "so some positive starts tend to that."
             )
-            state = {x.name: c for x, c in coordinates(flow.model, rival).items()}
-            yield Finding("refuted", "certified", reason, state)
+            yield Finding("refuted", "certified", reason, location(rival))
     inside = stays_inside(flow, flow.states).holds
     loose = [x for x, f in flow.rates.items() if not inside and _on_face(f, x) != 0]
-    point = coordinates(flow.model, target)
+    point = {x: sympy.Rational(target.state[x.name]) for x in flow.states}  # the margins cover it
     yield from _exits(flow, point, loose)
     for monomial in _monomials(flow.states, loose):
         yield from _barriers(flow, monomial, point, loose)
