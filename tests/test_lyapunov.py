@@ -179,3 +179,13 @@ def test_dulac():
 def test_bad_input(call):
     with pytest.raises(InputError):
         call()
+
+
+def test_lasalle_gives_up_where_further_derivatives_would_take_minutes():
+    model = shipped("mapunda")
+    x, y, r, K1, A, alpha1, beta1 = model.symbols("x y r K1 A alpha1 beta1")
+    growth, loss = model.expr("r - alpha2 - d1"), model.expr("mu1 + d2")
+    at = {x: K1 * growth / r, y: 0}
+    function = volterra(model, at, [1, alpha1 * at[x] / (loss * A)])
+    found = lyapunov(model, function, at, [growth > 0, at[x] * (beta1 - loss) <= loss * A])
+    assert found.parts["decreasing"].holds and found.verdict != "refuted"

@@ -18,6 +18,8 @@ from predprey.exact.regions import stays_inside
 from predprey.exact.rounding import negative_definite
 from predprey.finding import Finding, all_of
 
+MAX_OPERATIONS = 300  # further derivatives of a longer formula take minutes
+
 
 def attraction(flow: Flow, function: sympy.Expr, point: Point) -> dict[str, Finding]:
     """The steps that show that the point attracts every positive start, up to the first to fail."""
@@ -137,6 +139,8 @@ def _invariant_set(
         if new:
             known += [flow.rates[x] for x in new]
             source = " and ".join(f"{x}' = 0" for x in fixed)
+        elif sympy.count_ops(known[-1]) > MAX_OPERATIONS:
+            break
         else:
             known.append(flow.derivative(_square_free(known[-1])))
             source = f"{display.text(known[-1])} = 0, a further derivative along the flow"
