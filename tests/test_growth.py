@@ -55,6 +55,25 @@ def test_the_growth_rate_keeps_its_digits(rate, rare, at_one):
     assert field(0, [[-2000, -60, 0]], [])[0] == pytest.approx([rare, rare, at_one], rel=1e-14)
 
 
+@pytest.mark.parametrize(("response", "inflow"), [("x^n/(1 + x^n)", "0"), ("x/(1 + x)", "e")])
+def test_a_general_model_at_its_special_values_is_the_special_model(response, inflow):
+    def holling(response, inflow):
+        rates = {"x": f"x*(1 - x/40) - y*{response} + {inflow}", "y": f"y*({response} - 0.5)"}
+        return Model(rates, {"n": 1, "e": 0}, {"x": 1, "y": 1})
+
+    general, special = holling(response, inflow), holling("x/(1 + x)", "0")
+    np.testing.assert_allclose(simulate(general, 200)["x"], simulate(special, 200)["x"], rtol=1e-6)
+    assert cycles(general)[0].period == pytest.approx(cycles(special)[0].period, rel=1e-8)
+    assert Field.of(general, varied=["n", "e"]).log[0] is False
+
+
+def test_a_cycle_whose_trough_rests_on_a_trickle():
+    model = Model({"x": "x*(1 - x/40) - x*y/(1 + x) + 1e-10", "y": "y*(x/(1 + x) - 0.5)"})
+    (cycle,) = cycles(model)
+    predators = cycle.orbit["y"][cycle.orbit["x"].argmin()]
+    assert cycle.min["x"] * (predators - 1) / 1e-10 == pytest.approx(1, rel=0.02)  # x' = 0
+
+
 @pytest.mark.parametrize("rate", ["exp(-x) - 2", "-tanh(x)/(a + x)", "-tanh(sqrt(x))", "1 - x"])
 def test_a_state_that_can_reach_or_leave_zero_is_no_logarithm(rate):
     assert Field.of(Model({"x": rate}, {"a": 0})).log == (False,)

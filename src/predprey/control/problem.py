@@ -85,7 +85,7 @@ class Problem:
         self.low, self.high = bounds.reshape(-1, 2).T
         self.p = floats(model.parameters)
         self.x0 = initial_state(model)
-        self.growth = growth_rates(model)
+        self.growth = growth_rates(model, control.bounds)
         self.log = np.array([g is not None for g in self.growth]) & (self.x0 > 0)
         self.terms = delayed_terms(formulas(model.rhs, control))
         self.lags = [
@@ -152,7 +152,7 @@ class Problem:
         return bool(
             self.x0[i] > 0
             and any(self.model.rhs[i].diff(u).has(*own) for u in controls)
-            and growth_rates(self.model.without_delay())[i] is not None
+            and growth_rates(self.model.without_delay(), self.control.bounds)[i] is not None
         )
 
     def _formulas(self) -> Formulas:

@@ -50,7 +50,11 @@ class Flow:
     """
 
     def __init__(self, models: Sequence[Model], scale: Array, p: Array) -> None:
-        self.field, self.plain = Field.of(models[0]), Field.of(models[0], log=False)
+        first = models[0]
+        varied = [
+            k for k, v in first.parameters.items() if any(m.parameters[k] != v for m in models)
+        ]
+        self.field, self.plain = Field.of(first, varied=varied), Field.of(first, log=False)
         self.scale, self.units = scale, np.where(self.field.log, 1.0, scale)[:, None]
         signs = tuple(int(s[0]) if (s == s[0]).all() else None for s in np.sign(p))
         self.leaky = _leaky(self.plain, self.field.log, signs)

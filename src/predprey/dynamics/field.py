@@ -4,7 +4,7 @@ Prey can fall to 1e-43 and recover. A state that factors out of its own equation
 integrated as its logarithm: it keeps its relative accuracy, and cannot cross zero.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -35,11 +35,16 @@ class Field:
     p: tuple[sympy.Symbol, ...]
 
     @staticmethod
-    def of(model: Model, log: Sequence[bool] | bool = True) -> "Field":
-        """The field of a model without delays, in logarithms where they are asked for and valid."""
+    def of(
+        model: Model, log: Sequence[bool] | bool = True, varied: Collection[str] = ()
+    ) -> "Field":
+        """The field of a model without delays, in logarithms where they are asked for and valid.
+
+        Name as `varied` the parameters that will not keep the model's values.
+        """
         if model.delayed_terms:
             raise InputError("this method cannot handle delays")
-        return field_of(model, log, tuple(model.values))
+        return field_of(model, logarithmic(model, log, varied))
 
     def encode(self, x: ArrayLike) -> Array:
         """States to coordinates; the first axis runs over the states."""
@@ -84,12 +89,19 @@ class Field:
         return Field, (self.rates, self.log, self.u, self.p)
 
 
-def field_of(model: Model, log: Sequence[bool] | bool, inputs: tuple[sympy.Expr, ...]) -> Field:
-    """The field whose parameters stand for these inputs, which may include delayed terms."""
+def logarithmic(
+    model: Model, log: Sequence[bool] | bool, varied: Collection[str] = ()
+) -> list[sympy.Expr | None]:
+    """The growth rate of each state that is wanted as a logarithm and can be one, else None."""
     wanted = [log] * len(model.states) if isinstance(log, bool) else log
-    rates = growth_rates(model) if any(wanted) else [None] * len(wanted)
-    growth = tuple(g if w else None for g, w in zip(rates, wanted, strict=True))
-    return _field(model.rhs, growth, model.states, inputs)
+    rates = growth_rates(model, varied) if any(wanted) else [None] * len(wanted)
+    return [g if w else None for g, w in zip(rates, wanted, strict=True)]
+
+
+def field_of(model: Model, growth: Sequence[sympy.Expr | None]) -> Field:
+    """The field with these growth rates; any delayed terms follow the parameters in `p`."""
+    inputs = (*model.values, *(term.term for term in model.delayed_terms))
+    return _field(model.rhs, tuple(growth), model.states, inputs)
 
 
 def floats(values: Mapping[Any, Any]) -> Array:

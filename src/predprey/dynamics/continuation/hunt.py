@@ -233,7 +233,7 @@ class _Ray:
 
     def dips(self) -> dict[float, float]:
         """Samples where the drift comes nearest to zero: two close cycles may hide there."""
-        found, samples = {}, self.samples()
+        found, samples = dict[float, float](), self.samples()
         for (a, u), (_, v), (c, w) in zip(samples, samples[1:], samples[2:], strict=False):
             if u / v > 1 and w / v > 1 and max(u / v, w / v) > 1.1:
                 best = minimize_scalar(

@@ -10,7 +10,8 @@ import numpy as np
 import sympy
 
 from predprey.dynamics.continuation.tape import record, with_gradients
-from predprey.dynamics.field import Array, Field, floats
+from predprey.dynamics.field import Array, Field, field_of, floats, logarithmic
+from predprey.dynamics.growth import divided
 from predprey.model.model import Model
 
 MAX_FACES = 64
@@ -20,13 +21,18 @@ UNDEFINED = 1e100
 class System:
     """dz/dt for the `alive` states, while the others stay zero, as a function of one parameter.
 
-    z is the logarithm of a state that factors out of its equation, and otherwise the state over its
-    typical `size`. The last axis of z runs over the states.
+    z is the logarithm of a state that cannot reach zero but may come close, and otherwise the state
+    over its typical `size`. The last axis of z runs over the states.
     """
 
     def __init__(self, model: Model, alive: Any, size: Array, name: str | None = None) -> None:
         self.alive, self.size = np.array(alive, bool), size
-        self.field = Field.of(model, log=self.alive.tolist())
+        varied = [name] if name else []
+        growth = logarithmic(model, self.alive.tolist(), varied)
+        for i, x in enumerate(model.states):
+            if growth[i] is None and _trickles(model, i, size, varied):
+                growth[i] = divided(model.rhs[i], x)
+        self.field = field_of(model, growth)
         self.n, self.log = int(self.alive.sum()), np.array(self.field.log)[self.alive]
         self.scale = np.where(self.log, 1.0, size[self.alive])
         self._p = floats(model.parameters).tolist()
@@ -100,6 +106,18 @@ class System:
         for i, entry in enumerate(entries):
             table[..., i] = entry
         return table.reshape(*z.shape[:-1], len(self.alive), -1)
+
+
+def _trickles(model: Model, i: int, size: Array, varied: list[str]) -> bool:
+    """Whether a state is kept from zero by a constant inflow far smaller than its other terms."""
+    rate = model.rates(varied)[i]
+    at = {**model.values, **dict(zip(model.states, map(sympy.Float, size), strict=True))}
+    try:
+        inflow = rate.xreplace({model.states[i]: sympy.S.Zero})
+        terms = (abs(term.xreplace(at)) for term in sympy.Add.make_args(rate))
+        return bool(inflow.is_number and inflow > 0 and max(terms) > 1e4 * inflow)
+    except (TypeError, ValueError):  # undefined there
+        return False
 
 
 @lru_cache(maxsize=128)

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from predprey.dynamics.delay.spectrum import Complex, Linear
-from predprey.dynamics.field import Array, Field, field_of
+from predprey.dynamics.field import Array, Field, field_of, logarithmic
 from predprey.model.model import Model
 
 
@@ -28,7 +28,7 @@ class System:
     def of(model: Model, log: Sequence[bool] | bool = False) -> "System":
         """The system of a model, with the states marked in `log` as logarithms where valid."""
         terms = model.delayed_terms
-        field = field_of(model, log, (*model.values, *(term.term for term in terms)))
+        field = field_of(model, logarithmic(model, log))
         renamed = dict(zip(model.values, field.p, strict=False))
         sources = tuple(model.states.index(term.state) for term in terms)
         return _shared(System(field, sources, tuple(term.lag.xreplace(renamed) for term in terms)))
