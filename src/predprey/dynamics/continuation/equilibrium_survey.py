@@ -148,13 +148,12 @@ class EquilibriumSurvey:
         return form
 
     def _remark(self, searched: bool) -> None:
-        for point in self.points:
-            if point.kind == "hopf" and not point.l1:
-                self.notes.append(
-                    f"The Hopf point at {self.where(point.value)} is degenerate: its first "
-                    "Lyapunov coefficient does not decide the stability of the cycles, and it may "
-                    "be a centre."
-                )
+        if flat := sorted(p.value for p in self.points if p.kind == "hopf" and not p.l1):
+            self.notes.append(
+                f"The Hopf point at {' and at '.join(map(self.where, flat))} is degenerate: its "
+                "first Lyapunov coefficient does not decide the stability of the cycles, and it "
+                "may be a centre."
+            )
         if searched:
             self.notes.append(
                 "The model is beyond exact elimination, so branches were continued from the "
