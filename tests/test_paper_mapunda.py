@@ -58,9 +58,10 @@ def coexistence(**changes):
 
 
 @cache
-def cycle():
-    """The period, and the states over one turn."""
-    path, t = run(PLAIN, 2500), np.linspace(700, 2500, 180001)
+def cycle(raised=()):
+    """The period, and the states over one turn, with some rates raised by a fifth."""
+    path = run(PLAIN, 2500, **{name: 1.2 * VALUES[name] for name in raised})
+    t = np.linspace(700, 2500, 180001)
     level = 10
     first, second = t[np.flatnonzero(np.diff((path(t)[0] > level) * 1) < 0)][:2]
     first, second = (brentq(lambda s: path(s)[0] - level, a, a + 0.01) for a in (first, second))
@@ -71,7 +72,7 @@ def test_verdicts():
     expected = {
         ("holds", "proof"): [3, 5, 6, 9, 10, 11, 13],
         ("holds", "numerical"): [14, 19],
-        ("refuted", "proof"): [1, 2, 4, 8, 12],
+        ("refuted", "proof"): [1, 2, 4, 8, 12, 20],
         ("refuted", "certified"): [7],
         ("refuted", "numerical"): [15],
         ("not reproducible", "numerical"): [16, 17, 18],
@@ -121,6 +122,16 @@ def test_each_optimum_is_full_effort(figure, name):
     assert list(stored["end"].values()) == approx(end, rel=1e-5)
     assert stored["objective"] == approx(objective(end, spent), rel=1e-5)
     assert list(stored["uncontrolled"].values()) == approx(run(PLAIN, HORIZON)(HORIZON), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("case", "rates"), [("more drought", ["d1", "d2"]), ("more predator drought", ["d2"])]
+)
+def test_long_run_witnesses(case, rates):
+    (claim,) = (c for c in RESULTS["claims"] if c["id"] == "MA-15")
+    stored = claim["parts"][f"long run, {case}"]["witness"]
+    for label, raised in (("Table 2", ()), (case, tuple(rates))):
+        assert list(stored[label].values()) == approx(cycle(raised)[1].mean(axis=1), rel=5e-3)
 
 
 def test_horizons():
