@@ -193,3 +193,14 @@ def test_long_decimals_in_high_powers():
     found = pp.equilibria(Model(steep))
     assert (found.complete, len(found)) == (False, 3)
     assert "grew too large" in found.notes[0]
+
+
+def test_eigenvalues_at_a_switch_decide_nothing():
+    (origin,) = pp.equilibria(Model({"x": "x - 2*abs(x)"}))
+    assert (origin.stability, origin.eigenvalues) == ("marginal", ())
+    assert pp.equilibria(Model({"x": "min(1, 3 - x)"}))[0].stability == "stable"
+
+
+def test_a_triple_root_found_by_search_is_listed_once():
+    (only,) = pp.equilibria(Model({"x": "sin(x - 1) - (x - 1)"}))
+    assert only.stability == "marginal" and only.state["x"] == pytest.approx(1, abs=1e-4)

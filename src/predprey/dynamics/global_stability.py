@@ -4,11 +4,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import combinations
 from typing import Any
 
 import numpy as np
-import sympy
 
 from predprey import display
 from predprey.dynamics.equilibria import equilibria
@@ -24,7 +22,6 @@ from predprey.finding import Finding
 from predprey.model.model import Model
 
 CLOSURE = 1e-4  # of a cycle's extent in each state
-BLUR = 1e-2  # relative; a search may scatter copies of a multiple root this widely
 
 
 @dataclass(frozen=True)
@@ -135,10 +132,10 @@ def _obstacle(model: Model, target: Equilibrium, known: Equilibria) -> Finding |
     """What the list of equilibria alone rules out."""
     exact = target.point is not None
     linear: Any = "certified" if exact and not model.is_delayed else "numerical"
-    if target.stability == "unstable" and not _on_switch(model, target):
+    if target.stability == "unstable":
         witness = {"rightmost eigenvalue": target.eigenvalues[0]}
         return Finding("refuted", linear, "It is unstable.", witness)
-    rivals = [e for e in known if e is not target and _is_rival(model, e, target)]
+    rivals = [e for e in known if e is not target and (e.is_interior or e.stability == "stable")]
     if not rivals:
         return None
     rival = max(rivals, key=lambda e: (e.is_interior, e.stability == "stable"))
@@ -148,25 +145,6 @@ def _obstacle(model: Model, target: Equilibrium, known: Equilibria) -> Finding |
         return Finding("refuted", "certified" if exact else "numerical", reason, state)
     reason = f"Starts near the stable equilibrium {display.text(rival.state)} tend to that."
     return Finding("refuted", linear, reason, state)
-
-
-def _is_rival(model: Model, other: Equilibrium, target: Equilibrium) -> bool:
-    """Whether another listed equilibrium surely keeps some positive start from the target."""
-    blurred = other.point is None and "degenerate" in (other.kind, target.kind)
-    if blurred and np.allclose(floats(other.state), floats(target.state), rtol=BLUR, atol=0):
-        return False
-    return other.is_interior or (other.stability == "stable" and not _on_switch(model, other))
-
-
-def _on_switch(model: Model, at: Equilibrium) -> bool:
-    """Whether a min, max or step changes branch here, so that the eigenvalues mean nothing."""
-    switches = model.without_delay().rates().atoms(sympy.Min, sympy.Max, sympy.Rel)
-    point = {x: sympy.Float(at.state[x.name]) for x in model.states}
-    for a, b in (pair for switch in switches for pair in combinations(switch.args, 2)):
-        terms = [complex(term.xreplace(point)) for term in sympy.Add.make_args(a - b)]
-        if abs(sum(terms)) <= 1e-7 * sum(map(abs, terms)):
-            return True
-    return False
 
 
 def _settle(model: Model, found: list[Attraction], known: Equilibria) -> list[Attraction]:

@@ -1,5 +1,6 @@
 """Equilibria by Newton's method from many starts, for models beyond exact algebra."""
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -8,9 +9,10 @@ from predprey.dynamics.field import Array, Field, floats
 from predprey.exact.equilibrium import Equilibria, Equilibrium, classify
 from predprey.model.model import Model
 
-STARTS = 4000
+STARTS = 1000  # on each face, and fewer beyond four states
 MARGINAL = 1e-6  # of the size of the terms in the Jacobian; a double root is only good to 1e-8
 _ITERATIONS = 120
+_BLUR = 1e-2
 _MANY = 40  # singular solutions, which we then take for a continuum
 
 
@@ -24,7 +26,16 @@ def searched_equilibria(model: Model, why: str) -> Equilibria:
     if sum(e.kind == "degenerate" for e in found) > _MANY:
         found = [e for e in found if e.kind != "degenerate"]
         notes.append("There seems to be a continuum of equilibria, which is not listed.")
-    return Equilibria(tuple(found), False, tuple(notes))
+    return Equilibria(tuple(_merged(found)), False, tuple(notes))
+
+
+def _merged(found: list[Equilibrium]) -> Iterator[Equilibrium]:
+    """One of each cluster around a degenerate root, whose copies rounding scatters widely."""
+    while found:
+        near = [e for e in found if np.allclose(floats(e.state), floats(found[0].state), _BLUR, 0)]
+        singular = [e for e in near if e.kind == "degenerate"]
+        yield singular[len(singular) // 2] if singular else found[0]
+        found = [e for e in found if e not in near] if singular else found[1:]
 
 
 def linearise(model: Model, x: Array, jacobian: Array) -> Equilibrium:
@@ -65,7 +76,7 @@ def _newton(model: Model, alive: Array, p: Array) -> Array:
     free = np.flatnonzero(alive)
     divided = np.array([g is not None for g in model.per_capita])[free]
     rng = np.random.default_rng(0)
-    count = STARTS // max(len(alive), 4) if len(free) else 1
+    count = max(40, 16 * STARTS // max(len(alive), 4) ** 2) if len(free) else 1
     x = np.zeros((len(alive), count))
     x[free] = 10 ** (rng.uniform(-1, 1, (len(free), count)) * rng.choice([1, 2, 4, 9], count))
     done = [] if len(free) else [x]
@@ -78,7 +89,7 @@ def _newton(model: Model, alive: Array, p: Array) -> Array:
         matrices, residuals = (slopes / size[:, None]).transpose(2, 0, 1), (rates / size).T
         usable = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(residuals).all(axis=1)
         x, residuals = x[:, usable], residuals[usable]
-        step = -(np.linalg.pinv(matrices[usable]) @ residuals[..., None])[..., 0].T
+        step = -(_inverses(matrices[usable]) @ residuals[..., None])[..., 0].T
         length = np.abs(step).max(axis=0, initial=0)
         x[free] *= np.exp(step / np.maximum(1, length))
         settled = length < 1e-8
@@ -88,6 +99,15 @@ def _newton(model: Model, alive: Array, p: Array) -> Array:
             break
     x = np.hstack(done)
     return x[:, (plain(0.0, x, p)[~alive.astype(bool)] == 0).all(axis=0)]
+
+
+def _inverses(matrices: Array) -> Array:
+    """The pseudo-inverse is several times slower, so it is kept for nearly singular matrices."""
+    regular = np.abs(np.linalg.slogdet(matrices).logabsdet) < 25
+    inverses = np.empty_like(matrices)
+    inverses[regular] = np.linalg.inv(matrices[regular])
+    inverses[~regular] = np.linalg.pinv(matrices[~regular])
+    return inverses
 
 
 def _distinct(roots: Array) -> list[Array]:
