@@ -143,6 +143,16 @@ def test_the_trends_are_judged_on_our_objective_only():
     assert found == {19: ["holds", "holds"], 20: ["holds", "holds"], 21: ["refuted", "holds"]}
 
 
+@pytest.mark.parametrize("name", EFFORT)
+def test_coexistence_is_stable_at_the_witness_although_the_cited_condition_fails(name):
+    witness = claim(9)["parts"]["it is unstable otherwise"]["parts"][f"{name} harvested"]["witness"]
+    model = shipped(f"ouma_{name}").set(witness).without_delay()
+    rates, (x, y) = sympy.Matrix(model.rates()), model.states
+    (point,) = (p for p in sympy.solve(rates, [x, y], dict=True) if min(p.values()) > 0)
+    assert all(sympy.re(z) < 0 for z in rates.jacobian([x, y]).subs(point).eigenvals())
+    assert rates[0].subs(y, 0).diff(x).subs(point) > 0  # r1 - 2 r x/k
+
+
 def test_every_figure_of_the_thesis_is_a_reconstruction():
     found = {f["paper_figure"]: f["status"] for f in results()["figures"] if f["paper_figure"]}
     assert found == {f"4.4.{n}": "reconstructed" for n in range(1, 5)}
