@@ -36,7 +36,7 @@ def identical(
         ours, theirs = sympy.Matrix(derived), sympy.Matrix(printed)
         if ours.shape != theirs.shape:
             raise InputError(f"cannot compare shapes {theirs.shape} and {ours.shape}")
-        return all_of(
+        entries = all_of(
             {
                 f"entry {i + 1}" + f", {j + 1}" * (ours.cols > 1): identical(
                     theirs[i, j], ours[i, j], given=given, assuming=assuming
@@ -44,6 +44,8 @@ def identical(
                 for i, j in np.ndindex(ours.shape)
             }
         )
+        same = Finding("holds", "proof", "The difference cancels identically in every entry.")
+        return same if entries.holds else entries
     printed, derived = _formula(printed), _formula(derived)
     given = {
         _formula(sympy.Symbol(name) if isinstance(name, str) else name): _formula(value)
@@ -53,12 +55,12 @@ def identical(
     difference = (printed - derived).subs(given)
     try:
         difference = factor(difference)
-        same = difference == 0 or (
+        cancels = difference == 0 or (
             not difference.is_rational_function() and factor(_expand_positive(difference)) == 0
         )
     except (TooLargeError, ZeroDivisionError):
-        same = False
-    if same:
+        cancels = False
+    if cancels:
         return Finding("holds", "proof", "The difference cancels identically.")
     details = {"printed": printed, "derived": derived}
     if sympy.count_ops(difference) <= 60:

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from predprey import display
 
 FORMATS = ("png", "pdf")
@@ -38,6 +40,7 @@ def stamp_reconstruction(figure: Any) -> None:
 def render(figure: Any, formats: Iterable[str]) -> tuple[bytes, dict[str, bytes]]:
     """The preview and the files of a figure, which is then closed. No date or version is stored."""
     from matplotlib import pyplot
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
     def encode(image: Image.Image, dpi: int) -> bytes:
@@ -47,10 +50,10 @@ def render(figure: Any, formats: Iterable[str]) -> tuple[bytes, dict[str, bytes]
 
     files = {}
     figure.set_dpi(PRINT_DPI)
-    raw = io.BytesIO()
-    figure.savefig(raw, format="rgba", dpi=PRINT_DPI, facecolor="white")
-    size = figure.canvas.get_width_height(physical=True)
-    image = Image.frombytes("RGBA", size, raw.getvalue()).convert("RGB")
+    pyplot.close(figure)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     for kind in formats:
         if kind == "png":
             files[kind] = encode(image, PRINT_DPI)
@@ -58,6 +61,5 @@ def render(figure: Any, formats: Iterable[str]) -> tuple[bytes, dict[str, bytes]
             vector = io.BytesIO()
             figure.savefig(vector, format=kind, metadata={"CreationDate": None})
             files[kind] = vector.getvalue()
-    pyplot.close(figure)
     preview = image.reduce(PRINT_DPI // PREVIEW_DPI).quantize(256, Image.Quantize.MAXCOVERAGE)
     return encode(preview, PREVIEW_DPI), files

@@ -27,6 +27,11 @@ from predprey.errors import ComputationError, InputError
 
 _INJECTED = "injected-parameters"
 _ENVIRONMENT = {"PREDPREY_BATCH": "1", "PYTHONHASHSEED": "0", "OPENBLAS_NUM_THREADS": "1"}
+_OPTIONS = (
+    "--HistoryManager.enabled=False",
+    # sympy and matplotlib make so many objects that collecting them takes a tenth of a run.
+    "--IPKernelApp.code_to_run=__import__('gc').set_threshold(50_000)",
+)
 _KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 
 logging.getLogger("papermill").addHandler(logging.NullHandler())  # we report failures ourselves
@@ -48,9 +53,7 @@ class Job:
 class _ThisPython(KernelSpecManager):
     def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
         argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        return KernelSpec(
-            argv=[*argv, "--HistoryManager.enabled=False"], env=_ENVIRONMENT, **_KERNEL
-        )
+        return KernelSpec(argv=[*argv, *_OPTIONS], env=_ENVIRONMENT, **_KERNEL)
 
 
 def execute(jobs: Sequence[Job], workers: int | None = None) -> list[str]:

@@ -33,7 +33,6 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.formatter.useoffset": False,
-    "axes.formatter.use_mathtext": True,
     "lines.linewidth": 1.4,
     "legend.frameon": False,
     "legend.fontsize": 8,
