@@ -1,5 +1,6 @@
-"""All equilibria of the strong Allee model, against sympy.solve. Both start with cold caches."""
+"""All equilibria of the strong Allee model, against sympy.solve, with cold caches on both sides."""
 
+import statistics
 import time
 
 import sympy
@@ -8,24 +9,24 @@ from sympy.core.cache import clear_cache
 import predprey as pp
 
 
-def timed(function):
+def timed(function, *arguments):
     clear_cache()
     began = time.perf_counter()
-    return function(), time.perf_counter() - began
+    return function(*arguments), time.perf_counter() - began
 
 
 def run() -> list[tuple[str, str, str, bool]]:
-    warm_up = pp.Model({"x": "x*(1 - x - y/(1 + x))", "y": "y*(x - 0.5)"})  # pays for imports
-    pp.equilibria(warm_up), sympy.solve(list(warm_up.rates()), warm_up.states)
-    model = pp.load("rasal_kumar_strong")
-    ours, our_time = timed(lambda: pp.equilibria(model))
-    theirs, their_time = timed(lambda: sympy.solve(list(model.rates()), model.states))
+    ratios = []
+    for delta1 in ("0.25", "0.26", "0.27", "0.28", "0.29", "0.3"):  # the first pays for imports
+        model = pp.load("rasal_kumar_strong").set(delta1=delta1)
+        rates = list(model.rates())  # neither side is charged for putting the values in
+        ours, our_time = timed(pp.equilibria, model)
+        theirs, their_time = timed(sympy.solve, rates, model.states)
+        ratios.append(our_time / their_time)
     found = sum(all(value.is_nonnegative for value in point) for point in theirs)
-    ratio = our_time / their_time
-    measured = f"{ratio:.3f} of its time ({our_time:.3f} s); {len(ours)} found against its {found}"
-    return [
-        ("Equilibria of the strong Allee model against sympy.solve", measured, "< 0.2", ratio < 0.2)
-    ]
+    ratio = statistics.median(ratios[1:])
+    measured = f"{ratio:.2f} of its time; {len(ours)} equilibria found against its {found}"
+    return [("strong Allee equilibria against sympy.solve", measured, "< 0.2", ratio < 0.2)]
 
 
 if __name__ == "__main__":

@@ -72,6 +72,8 @@ def test_a_notebook_is_executed_small_and_clean(path):
     assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not any(o["output_type"] == "error" or o.get("name") == "stderr" for o in outputs)
-    assert str(ROOT) not in text and "Finding(" not in text
+    words = [part for o in outputs for kind, part in o.get("data", {}).items() if "text" in kind]
+    assert not re.findall(r"\d\.\d{10,}| at 0x", str(words)), "would differ on another machine"
+    assert text.count(str(ROOT)) == 0
     for claim in RESULTS.get(path.stem, {}).get("claims", ()):
         assert f"{claim['id']}: {claim['verdict']}" in text

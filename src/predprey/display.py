@@ -183,6 +183,10 @@ class Table:
 class Tabular:
     """Gives a result its text and its Jupyter display from one `table` method."""
 
+    def __init_subclass__(cls) -> None:
+        # IPython would prefer a dataclass's own __repr__, with every digit, to an inherited method.
+        cls._repr_pretty_ = cls._repr_pretty_  # type: ignore[method-assign]
+
     def table(self) -> Table:
         """The result as a table."""
         raise NotImplementedError

@@ -49,8 +49,8 @@ def render(figure: Any, formats: Iterable[str]) -> tuple[bytes, dict[str, bytes]
         return out.getvalue()
 
     files = {}
-    figure.set_dpi(PRINT_DPI)
     pyplot.close(figure)
+    figure.set_dpi(PRINT_DPI)  # after closing, which resets it
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

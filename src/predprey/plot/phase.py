@@ -134,7 +134,7 @@ def _directions(model: Model, ax: Axes) -> None:
         for v, x, axis in zip(velocity, grid, (ax.xaxis, ax.yaxis), strict=True):
             low, high = axis.get_view_interval()
             v /= x * np.log(high / low) if axis.get_scale() == "log" else high - low
-        inches = ax.bbox.size[:, None] / ax.figure.dpi
+        inches = np.reshape(ax.bbox.size, (2, 1)) / ax.figure.dpi
         step = velocity / np.hypot(*(velocity * inches)) * min(inches.min(), 2.6) / 24
         tips = to_axes.inverted().transform((start + step).T).T
     ax.quiver(
