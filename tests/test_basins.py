@@ -7,9 +7,9 @@ from scipy.integrate import solve_ivp
 from support import shipped
 
 from predprey import InputError, Model, basins
-from predprey.dynamics.enclosure import enclose
 from predprey.dynamics.field import Field, floats
-from predprey.dynamics.traps import traps
+from predprey.dynamics.maps.enclosure import enclose
+from predprey.dynamics.maps.traps import traps
 
 COMPETITION = Model({"x": "x*(1 - x - 2*y)", "y": "y*(1 - y - 2*x)"})
 SKEW = {"x": (0, 1), "y": (0, 1.013)}  # no start on the diagonal, which is the separatrix

@@ -4,9 +4,9 @@ import pytest
 import sympy
 from sympy import Abs, CRootOf, Eq, Max, Min, Ne, Rational, exp, log, sqrt
 
-from predprey import InputError, implies
-from predprey.exact.simplex import span
-from predprey.exact.witness import sign
+from predprey import InputError, equivalent, implies
+from predprey.exact.certificates.simplex import span
+from predprey.exact.deciding.witness import sign
 
 x, y, z, a, b = sympy.symbols("x y z a b")
 ROOT = CRootOf(z**3 - z - 1, 0)
@@ -128,3 +128,10 @@ def test_simplex_agrees_with_scipy():
         if ours:
             assert [float(end) for end in ours] == pytest.approx([v[0] for v in theirs])
     assert outcomes == {True, False}
+
+
+def test_equivalence_needs_both_directions():
+    assert equivalent(x > y, x**2 > y**2).holds
+    found = equivalent(x > 2, x > 1)
+    assert found.parts["sufficient"].holds and 1 < found.witness["x"] <= 2
+    assert equivalent(x > 2, x > 1, given=[Ne(x, 2), (x - 1) * (x - 2) > 0]).holds

@@ -3,11 +3,11 @@ import sympy
 from support import shipped
 
 from predprey import InputError, Model, equilibria, factor
-from predprey.exact.bounds import boundedness
-from predprey.exact.dulac import dulac
-from predprey.exact.lyapunov import flow_derivative, lyapunov, quadratic, volterra
-from predprey.exact.persistence import persistence
-from predprey.exact.regions import invariant, positivity
+from predprey.exact.certificates.bounds import boundedness
+from predprey.exact.certificates.dulac import dulac
+from predprey.exact.certificates.lyapunov import flow_derivative, lyapunov, quadratic, volterra
+from predprey.exact.certificates.persistence import persistence
+from predprey.exact.certificates.regions import invariant, positivity
 
 x, y, u, v, K, d = sympy.symbols("x y u v K d")
 DAMPED = Model({"x": "x*(1 - x/K - y)", "y": "y*(x - d)"}, {"K": 3, "d": 1})

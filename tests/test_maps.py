@@ -5,7 +5,7 @@ import pytest
 from matplotlib import pyplot
 
 from predprey import Model, basins, plot
-from predprey.dynamics.regimes import Regimes
+from predprey.dynamics.maps.regimes import Regimes
 from predprey.plot.maps import basin_map, regime_map
 
 MODEL = Model({"x": "x*(1 - x - a*y)", "y": "y*(1 - y - b*x)"}, {"a": 2, "b": 3})

@@ -5,7 +5,7 @@ import pytest
 from support import shipped
 
 from predprey import InputError, Model, equilibria
-from predprey.dynamics.regimes import regimes
+from predprey.dynamics.maps.regimes import regimes
 
 ENRICHED = Model({"x": "x*(1 - x/K) - x*y/(1 + x)", "y": "y*(x/(1 + x) - d)"}, {"K": 1, "d": 0.5})
 

@@ -5,9 +5,9 @@ Floats are shown to six digits, so that a notebook's output is the same on every
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 import sympy
@@ -17,6 +17,7 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set, tex_greek_dict
 if TYPE_CHECKING:
     from predprey.finding import Finding
 
+T = TypeVar("T")
 _MARKS = {"holds": "✔", "refuted": "✘", "not reproducible": "∅", "undecided": "?"}
 _MARKUP = re.compile(r"[&<>\\`*_\[\]|$~#]")
 _SYMBOLIC = (sympy.Basic, sympy.MatrixBase)
@@ -199,6 +200,23 @@ class Tabular:
 
     def _repr_markdown_(self) -> str:
         return self.table()._repr_markdown_()
+
+
+class Listing(Tabular, Generic[T]):
+    """A result that is also a sequence of its `_items`."""
+
+    @property
+    def _items(self) -> Sequence[T]:
+        raise NotImplementedError
+
+    def __iter__(self) -> Iterator[T]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __getitem__(self, index: int) -> T:
+        return self._items[index]
 
 
 def _shown(finding: "Finding") -> dict[str, Any]:

@@ -13,8 +13,8 @@ import sympy
 
 from predprey import display
 from predprey.errors import ComputationError, InputError, TooLargeError
+from predprey.exact.deciding.witness import sign
 from predprey.exact.polynomials import factor
-from predprey.exact.witness import sign
 from predprey.finding import Evidence, Finding, all_of
 
 _TRIES = 3000

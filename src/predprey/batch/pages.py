@@ -30,7 +30,7 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
 def _heading(paper: Record) -> Iterator[str]:
     name = paper["paper"]
     yield f"## {name}"
-    yield f"{_words(paper['citation'])} [Notebook](../notebooks/{name}.ipynb)."
+    yield f"{_words(paper['citation'])}. See the [notebook](../notebooks/{name}.ipynb)."
     if paper["changes"]:
         yield f"The figures use {_values(paper['changes'])}; the verdicts use the paper's values."
 

@@ -1,7 +1,7 @@
 """The limit cycles of an ordinary model, stable or not, with their Floquet multipliers."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -47,20 +47,15 @@ class Cycle:
 
 
 @dataclass(frozen=True)
-class Cycles(display.Tabular):
+class Cycles(display.Listing[Cycle]):
     """The limit cycles that a search found, as a sequence in increasing order of period."""
 
     cycles: tuple[Cycle, ...]
     notes: tuple[str, ...] = ()
 
-    def __iter__(self) -> Iterator[Cycle]:
-        return iter(self.cycles)
-
-    def __len__(self) -> int:
-        return len(self.cycles)
-
-    def __getitem__(self, index: int) -> Cycle:
-        return self.cycles[index]
+    @property
+    def _items(self) -> tuple[Cycle, ...]:
+        return self.cycles
 
     @property
     def stable(self) -> tuple[Cycle, ...]:

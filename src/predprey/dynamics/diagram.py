@@ -1,6 +1,6 @@
 """What a one-parameter analysis returns: bifurcation points, and the branches between them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
@@ -54,7 +54,7 @@ class Branch:
 
 
 @dataclass(frozen=True, eq=False)
-class Diagram(display.Tabular):
+class Diagram(display.Listing[Bifurcation]):
     """The bifurcations in one parameter, as a sequence in increasing order of its value."""
 
     parameter: str
@@ -66,14 +66,9 @@ class Diagram(display.Tabular):
     notes: tuple[str, ...] = ()
     delayed: bool = False
 
-    def __iter__(self) -> Iterator[Bifurcation]:
-        return iter(self.points)
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    def __getitem__(self, index: int) -> Bifurcation:
-        return self.points[index]
+    @property
+    def _items(self) -> tuple[Bifurcation, ...]:
+        return self.points
 
     def of_kind(self, *kinds: Kind) -> tuple[Bifurcation, ...]:
         """The points of some kinds."""

@@ -13,11 +13,11 @@ from predprey.dynamics.equilibria import equilibria
 from predprey.dynamics.field import floats
 from predprey.dynamics.simulate import simulate
 from predprey.errors import ComputationError, InputError, TooLargeError
-from predprey.exact.attraction import arguments
+from predprey.exact.certificates.attraction import arguments
+from predprey.exact.certificates.escape import escapes, location
+from predprey.exact.certificates.flow import Flow, read_formula
+from predprey.exact.certificates.lyapunov import lyapunov
 from predprey.exact.equilibrium import Equilibria, Equilibrium
-from predprey.exact.escape import escapes, location
-from predprey.exact.flow import Flow, read_formula
-from predprey.exact.lyapunov import lyapunov
 from predprey.finding import Finding
 from predprey.model.model import Model
 
@@ -44,20 +44,15 @@ class Attraction:
 
 
 @dataclass(frozen=True)
-class GlobalStability(display.Tabular):
+class GlobalStability(display.Listing[Attraction]):
     """One verdict for each non-negative equilibrium, as a sequence in the order of `equilibria`."""
 
     equilibria: tuple[Attraction, ...]
     notes: tuple[str, ...] = ()
 
-    def __iter__(self) -> Iterator[Attraction]:
-        return iter(self.equilibria)
-
-    def __len__(self) -> int:
-        return len(self.equilibria)
-
-    def __getitem__(self, index: int) -> Attraction:
-        return self.equilibria[index]
+    @property
+    def _items(self) -> tuple[Attraction, ...]:
+        return self.equilibria
 
     @property
     def interior(self) -> tuple[Attraction, ...]:

@@ -50,7 +50,9 @@ def _isolated_points(
     curve: Sequence[sympy.Expr], rates: sympy.MatrixBase, states: Sequence[sympy.Symbol]
 ) -> Sequence[AlgebraicPoint] | None:
     """The non-negative real points of a complex curve or surface; None if they are a continuum."""
-    from predprey.exact.sampling import few_points  # z3 is slow to load, and seldom needed here
+    from predprey.exact.deciding.sampling import (
+        few_points,  # z3 is slow to load, and seldom needed here
+    )
 
     ring = Ring(states)
     poles = [ring.expression(ring.fraction(rate)[1]) for rate in rates]

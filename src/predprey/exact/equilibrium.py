@@ -1,6 +1,6 @@
 """An equilibrium with its linear stability, and the list of a model's equilibria."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -69,7 +69,7 @@ def classify(
 
 
 @dataclass(frozen=True)
-class Equilibria(display.Tabular):
+class Equilibria(display.Listing[Equilibrium]):
     """The isolated non-negative equilibria, as a sequence in increasing order of state.
 
     `complete` is true only when it is proved that there are no others; if not, `notes` say why.
@@ -81,14 +81,9 @@ class Equilibria(display.Tabular):
     notes: tuple[str, ...] = ()
     continua: tuple[tuple[Any, ...], ...] = ()
 
-    def __iter__(self) -> Iterator[Equilibrium]:
-        return iter(self.equilibria)
-
-    def __len__(self) -> int:
-        return len(self.equilibria)
-
-    def __getitem__(self, index: int) -> Equilibrium:
-        return self.equilibria[index]
+    @property
+    def _items(self) -> tuple[Equilibrium, ...]:
+        return self.equilibria
 
     @property
     def interior(self) -> tuple[Equilibrium, ...]:

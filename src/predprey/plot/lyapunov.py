@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from predprey import display
 from predprey.dynamics.equilibria import equilibria
 from predprey.errors import InputError
-from predprey.exact.clauses import substitute
+from predprey.exact.deciding.clauses import substitute
 from predprey.finding import Finding
 from predprey.model.model import Model
 from predprey.plot import style

@@ -9,9 +9,9 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Rectangle
 
 from predprey import display
-from predprey.dynamics.basins import Attractor, Basins
 from predprey.dynamics.equilibria import equilibria
-from predprey.dynamics.regimes import Regimes
+from predprey.dynamics.maps.basins import Attractor, Basins
+from predprey.dynamics.maps.regimes import Regimes
 from predprey.plot import style
 from predprey.plot.phase import mark_equilibria
 

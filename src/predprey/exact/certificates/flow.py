@@ -7,9 +7,9 @@ from typing import Any
 import sympy
 
 from predprey.errors import InputError, TooLargeError
-from predprey.exact import clauses
+from predprey.exact.deciding import clauses
+from predprey.exact.deciding.inequalities import implies, listed
 from predprey.exact.equilibrium import Equilibrium
-from predprey.exact.inequalities import implies, listed
 from predprey.exact.polynomials import Ring, factor
 from predprey.finding import Finding
 from predprey.model.model import Model

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from predprey.dynamics.enclosure import enclose
 from predprey.dynamics.field import Array, Field
+from predprey.dynamics.maps.enclosure import enclose
 
 _GROWTH = 1.4
 _MARGIN = 1e-12  # of the size of a matrix product, for the rounding of the linear algebra

@@ -12,8 +12,8 @@ import flint
 import sympy
 
 from predprey.errors import TooLargeError
-from predprey.exact.flow import Point
-from predprey.exact.inequalities import implies
+from predprey.exact.certificates.flow import Point
+from predprey.exact.deciding.inequalities import implies
 from predprey.exact.polynomials import Ring
 
 _UPWARDS = decimal.Context(prec=5, rounding=decimal.ROUND_CEILING)

@@ -11,10 +11,10 @@ from typing import Any
 import sympy
 
 from predprey.errors import InputError
-from predprey.exact.bounds import boundedness, dissipative
-from predprey.exact.clauses import substitute
-from predprey.exact.flow import Flow, Point, brief, claim, hypothesis, reduced
-from predprey.exact.regions import stays_inside
+from predprey.exact.certificates.bounds import boundedness, dissipative
+from predprey.exact.certificates.flow import Flow, Point, brief, claim, hypothesis, reduced
+from predprey.exact.certificates.regions import stays_inside
+from predprey.exact.deciding.clauses import substitute
 from predprey.finding import Finding, all_of
 from predprey.model.model import Model
 

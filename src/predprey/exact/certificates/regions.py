@@ -8,9 +8,9 @@ import sympy
 
 from predprey import display
 from predprey.errors import InputError
-from predprey.exact.clauses import substitute
-from predprey.exact.flow import Flow, claim, hypothesis, reduced
-from predprey.exact.inequalities import listed
+from predprey.exact.certificates.flow import Flow, claim, hypothesis, reduced
+from predprey.exact.deciding.clauses import substitute
+from predprey.exact.deciding.inequalities import listed
 from predprey.finding import Finding, all_of
 from predprey.model.expression import TIME
 from predprey.model.model import Model

@@ -17,8 +17,9 @@ import sympy
 from numpy.typing import NDArray
 
 from predprey import progress
-from predprey.dynamics import stepping, taylor
+from predprey.dynamics import taylor
 from predprey.dynamics.field import Array, Field
+from predprey.dynamics.maps import stepping
 from predprey.model.model import Model
 
 Labels = NDArray[np.int_]

@@ -6,10 +6,10 @@ from typing import Any
 import sympy
 
 from predprey.errors import InputError
-from predprey.exact.clauses import substitute
-from predprey.exact.combination import nonpositive_combination
+from predprey.exact.certificates.combination import nonpositive_combination
+from predprey.exact.certificates.flow import Flow, Point, claim, hypothesis, reduced
+from predprey.exact.deciding.clauses import substitute
 from predprey.exact.elimination import real_solutions
-from predprey.exact.flow import Flow, Point, claim, hypothesis, reduced
 from predprey.exact.polynomials import Ring, irreducible_factors
 from predprey.finding import Finding, all_of
 from predprey.model.model import Model

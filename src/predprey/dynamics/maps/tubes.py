@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from predprey.dynamics.ensemble import Flow
 from predprey.dynamics.field import Array
+from predprey.dynamics.maps.ensemble import Flow
 from predprey.dynamics.trajectory import Trajectory
 
 WIDTH = 2e-3  # of the cycle's extent in each coordinate

@@ -16,9 +16,9 @@ import numpy as np
 import sympy
 
 from predprey.errors import TooLargeError
-from predprey.exact.inequalities import implies
+from predprey.exact.certificates.simplex import Row, span
+from predprey.exact.deciding.inequalities import implies
 from predprey.exact.polynomials import Polynomial, Ring, coefficients, rational, times
-from predprey.exact.simplex import Row, span
 
 ROUNDS, PROOFS, SAMPLES = 30, 5, 300
 _LIMIT = flint.fmpq(10**24)

@@ -7,8 +7,7 @@ from typing import Any
 import sympy
 
 from predprey.errors import InputError
-from predprey.exact.clauses import substitute
-from predprey.exact.flow import (
+from predprey.exact.certificates.flow import (
     Flow,
     Place,
     Point,
@@ -19,7 +18,8 @@ from predprey.exact.flow import (
     read_formula,
     reduced,
 )
-from predprey.exact.lasalle import attraction
+from predprey.exact.certificates.lasalle import attraction
+from predprey.exact.deciding.clauses import substitute
 from predprey.finding import Finding, all_of
 from predprey.model.model import Model
 

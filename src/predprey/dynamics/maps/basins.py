@@ -10,13 +10,13 @@ import sympy
 
 from predprey import display
 from predprey.dynamics import grids
-from predprey.dynamics.ensemble import FATES, UNSETTLED, Flow, Labels, Outcome, settle
 from predprey.dynamics.equilibria import equilibria
 from predprey.dynamics.field import Array, floats
 from predprey.dynamics.growth import growth_rates
-from predprey.dynamics.separatrices import stable_manifolds
-from predprey.dynamics.traps import traps
-from predprey.dynamics.tubes import Tube
+from predprey.dynamics.maps.ensemble import FATES, UNSETTLED, Flow, Labels, Outcome, settle
+from predprey.dynamics.maps.separatrices import stable_manifolds
+from predprey.dynamics.maps.traps import traps
+from predprey.dynamics.maps.tubes import Tube
 from predprey.errors import ComputationError, InputError, suggest
 from predprey.exact.equilibrium import Equilibrium
 from predprey.model.model import Model

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import sympy
 
-from predprey.exact.clauses import NONNEGATIVE, NONZERO, ZERO, Atom
+from predprey.exact.deciding.clauses import NONNEGATIVE, NONZERO, ZERO, Atom
+from predprey.exact.deciding.solver import Solver
 from predprey.exact.polynomials import Ring
-from predprey.exact.solver import Solver
 
 ENOUGH = 12
 

@@ -9,8 +9,8 @@ from typing import Any
 import sympy
 
 from predprey.errors import TooLargeError
-from predprey.exact import clauses, witness
-from predprey.exact.clauses import ANY, NONNEGATIVE, POSITIVE, ZERO, Atom, Clause, Signs
+from predprey.exact.deciding import clauses, witness
+from predprey.exact.deciding.clauses import ANY, NONNEGATIVE, POSITIVE, ZERO, Atom, Clause, Signs
 from predprey.exact.polynomials import Polynomial, Ring, coefficients, times
 
 SUBSTITUTIONS = 40
@@ -81,7 +81,7 @@ class Problem:
         return witness.guess(clause, {g: signs for g, signs in pairs if g.is_Symbol})
 
     def _solve(self) -> dict[sympy.Expr, sympy.Expr] | None:
-        from predprey.exact.solver import Solver  # z3 is slow to load
+        from predprey.exact.deciding.solver import Solver  # z3 is slow to load
 
         solver = Solver(len(self.domain))
         for variable, signs in zip(self.ring.variables.values(), self.domain, strict=True):

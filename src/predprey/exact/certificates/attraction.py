@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import sympy
 
-from predprey.exact.bounds import dissipative
-from predprey.exact.dulac import no_closed_orbit
+from predprey.exact.certificates.bounds import dissipative
+from predprey.exact.certificates.dulac import no_closed_orbit
+from predprey.exact.certificates.families import decreasing_functions
+from predprey.exact.certificates.flow import Flow, Point, brief, coordinates, hypothesis
+from predprey.exact.certificates.lasalle import attraction
+from predprey.exact.certificates.persistence import boundary_repels
+from predprey.exact.certificates.regions import stays_inside
 from predprey.exact.equilibrium import Equilibria, Equilibrium
-from predprey.exact.families import decreasing_functions
-from predprey.exact.flow import Flow, Point, brief, coordinates, hypothesis
-from predprey.exact.lasalle import attraction
-from predprey.exact.persistence import boundary_repels
-from predprey.exact.regions import stays_inside
 from predprey.finding import Finding, all_of
 
 MAX_DEGREE = 4  # of the coordinates; beyond it the algebra is slow, and the solver gives up

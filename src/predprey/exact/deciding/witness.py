@@ -11,8 +11,8 @@ import numpy as np
 import sympy
 from sympy.core.evalf import PrecisionExhausted
 
-from predprey.exact import clauses
-from predprey.exact.clauses import Atom, Clause, Group, Signs
+from predprey.exact.deciding import clauses
+from predprey.exact.deciding.clauses import Atom, Clause, Group, Signs
 from predprey.exact.polynomials import Ring, rational
 
 Point = dict[sympy.Symbol, sympy.Expr]

@@ -10,11 +10,11 @@ import numpy as np
 
 from predprey import display, progress
 from predprey.dynamics import grids
-from predprey.dynamics.census import census
-from predprey.dynamics.ensemble import FATES, UNSETTLED, Flow, Judge, Labels, settle
 from predprey.dynamics.field import Array
-from predprey.dynamics.recurrence import stable_cycles
-from predprey.dynamics.traps import traps
+from predprey.dynamics.maps.census import census
+from predprey.dynamics.maps.ensemble import FATES, UNSETTLED, Flow, Judge, Labels, settle
+from predprey.dynamics.maps.recurrence import stable_cycles
+from predprey.dynamics.maps.traps import traps
 from predprey.errors import InputError
 from predprey.model.model import Model
 

@@ -5,11 +5,11 @@ from itertools import permutations
 
 import sympy
 
-from predprey.exact.clauses import substitute
-from predprey.exact.combination import nonpositive_combination
-from predprey.exact.flow import Flow, Point, reduced
-from predprey.exact.lyapunov import volterra_term
-from predprey.exact.witness import sign
+from predprey.exact.certificates.combination import nonpositive_combination
+from predprey.exact.certificates.flow import Flow, Point, reduced
+from predprey.exact.certificates.lyapunov import volterra_term
+from predprey.exact.deciding.clauses import substitute
+from predprey.exact.deciding.witness import sign
 
 Family = tuple[str, Point, Point]  # a name, each state's term, and the weights that are fixed
 

@@ -9,13 +9,13 @@ import sympy
 
 from predprey import display
 from predprey.errors import TooLargeError
-from predprey.exact.bounds import dissipative
-from predprey.exact.clauses import substitute
+from predprey.exact.certificates.bounds import dissipative
+from predprey.exact.certificates.flow import Flow, Point, brief, claim, hypothesis, reduced
+from predprey.exact.certificates.regions import stays_inside
+from predprey.exact.certificates.rounding import negative_definite
+from predprey.exact.deciding.clauses import substitute
 from predprey.exact.elimination import real_solutions
-from predprey.exact.flow import Flow, Point, brief, claim, hypothesis, reduced
 from predprey.exact.polynomials import Ring, coefficients, irreducible_factors
-from predprey.exact.regions import stays_inside
-from predprey.exact.rounding import negative_definite
 from predprey.finding import Finding, all_of
 
 MAX_OPERATIONS = 300  # further derivatives of a longer formula take minutes

@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 import sympy
 
 from predprey.errors import InputError, TooLargeError
-from predprey.exact import clauses, witness
-from predprey.exact.clauses import ANY, NONNEGATIVE, POSITIVE, Clause, Signs
-from predprey.exact.semialgebraic import Problem
-from predprey.finding import Finding
+from predprey.exact.deciding import clauses, witness
+from predprey.exact.deciding.clauses import ANY, NONNEGATIVE, POSITIVE, Clause, Signs
+from predprey.exact.deciding.semialgebraic import Problem
+from predprey.finding import Finding, all_of
 
 Symbols: TypeAlias = Iterable[sympy.Symbol] | sympy.Symbol
 
@@ -50,6 +50,17 @@ def implies(
     except TooLargeError as error:
         return Finding("undecided", None, f"Neither a proof nor a witness was found: {error}.")
     return Finding("holds", "proof", "No admissible point violates it, by exact real algebra.")
+
+
+def equivalent(first: Any, second: Any, given: Any = (), **domain: Any) -> Finding:
+    """Whether, under `given`, the first statement is sufficient and necessary for the second.
+
+    Statements and the keywords for the symbols' signs are those of `implies`.
+    """
+    directions = {"sufficient": (first, second), "necessary": (second, first)}
+    return all_of(
+        {n: implies([*listed(given), *listed(p)], q, **domain) for n, (p, q) in directions.items()}
+    )
 
 
 def listed(statements: Any) -> list[Any]:

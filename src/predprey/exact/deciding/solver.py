@@ -10,7 +10,7 @@ import sympy
 import z3
 
 from predprey.errors import ComputationError, TooLargeError
-from predprey.exact.clauses import Atom, Clause, Group, atoms
+from predprey.exact.deciding.clauses import Atom, Clause, Group, atoms
 from predprey.exact.polynomials import Polynomial
 
 # z3 counts a step on big polynomials as it does one on small ones, though it may take a thousand

@@ -8,9 +8,9 @@ from itertools import product
 
 import numpy as np
 
-from predprey.dynamics import stepping
-from predprey.dynamics.ensemble import Labels
 from predprey.dynamics.field import Array, Field
+from predprey.dynamics.maps import stepping
+from predprey.dynamics.maps.ensemble import Labels
 
 _STARTS = 4000  # on each face, shared among the cells
 _ITERATIONS = 30

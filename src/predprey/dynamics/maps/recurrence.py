@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from predprey.dynamics import stepping
-from predprey.dynamics.ensemble import Flow
 from predprey.dynamics.field import Array
+from predprey.dynamics.maps import stepping
+from predprey.dynamics.maps.ensemble import Flow
 
 _MARGIN = 1e-3  # a multiplier nearer than this to the unit circle decides nothing
 

@@ -7,9 +7,9 @@ from typing import Any
 import sympy
 
 from predprey.errors import InputError
-from predprey.exact.combination import nonpositive_combination
-from predprey.exact.flow import Flow, brief, claim, hypothesis, reduced
-from predprey.exact.regions import stays_inside
+from predprey.exact.certificates.combination import nonpositive_combination
+from predprey.exact.certificates.flow import Flow, brief, claim, hypothesis, reduced
+from predprey.exact.certificates.regions import stays_inside
 from predprey.finding import Finding, all_of
 from predprey.model.model import Model
 

@@ -7,11 +7,11 @@ from typing import Any
 import sympy
 
 from predprey import display
-from predprey.exact.clauses import substitute
+from predprey.exact.certificates.flow import Flow, Point, reduced
+from predprey.exact.certificates.regions import stays_inside
+from predprey.exact.deciding.clauses import substitute
+from predprey.exact.deciding.inequalities import implies
 from predprey.exact.equilibrium import Equilibria, Equilibrium
-from predprey.exact.flow import Flow, Point, reduced
-from predprey.exact.inequalities import implies
-from predprey.exact.regions import stays_inside
 from predprey.exact.routh import inertia
 from predprey.finding import Finding
 

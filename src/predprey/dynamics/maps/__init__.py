@@ -1,0 +1,1 @@
+"""Basins and regime maps, from ensembles of runs."""

@@ -1,0 +1,1 @@
+"""Proofs about every positive start: Lyapunov and Dulac functions, bounds, persistence."""

@@ -1,0 +1,1 @@
+"""Decide statements about real polynomials: by simple witnesses, by signs, and by z3."""
