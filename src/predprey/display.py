@@ -185,6 +185,7 @@ class Tabular:
     """Gives a result its text and its Jupyter display from one `table` method."""
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         # IPython would prefer a dataclass's own __repr__, with every digit, to an inherited method.
         cls._repr_pretty_ = cls._repr_pretty_  # type: ignore[method-assign]
 
