@@ -1,8 +1,8 @@
 # Each target sets up .venv by itself, from the versions pinned in requirements.txt.
 # ENV=active uses the environment that is already active (conda or a venv) and installs nothing.
 PYTHON ?= python3
-FORMAT ?= png
-ENV ?= .venv
+FORMAT = png
+ENV = .venv
 
 ifeq ($(ENV),active)
 RUN := python -m

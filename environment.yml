@@ -34,4 +34,5 @@ dependencies:
       - pytest>=8.3
       - pytest-xdist>=3.6
       - ruff>=0.8
+      - -c requirements.txt
       - -e .

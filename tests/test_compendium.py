@@ -56,6 +56,12 @@ def test_every_figure_is_a_print_sized_file_with_its_numbers():
     assert {ROOT / figure["file"] for figure in FIGURES} == set(ROOT.glob("figures/*/*.png"))
 
 
+def test_the_readme_counts_the_verdicts_rightly():
+    holds, refuted, missing, _ = (sum(c["verdict"] == v for c in CLAIMS.values()) for v in VERDICTS)
+    counts = f"Of {len(CLAIMS)} claims, {holds} hold, {refuted} are refuted and {missing} cannot"
+    assert counts in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
 def test_the_findings_and_the_gallery_are_not_stale():
     for file, text in pages(list(RESULTS.values())).items():
         assert (ROOT / file).read_text(encoding="utf-8") == text, "run make figures"

@@ -67,3 +67,9 @@ def test_a_log_axis_survives_a_population_that_underflows():
     ax = plot.time_series(pp.simulate(Model({"x": "-x"}, initial={"x": 1}), 1000), log=True)
     ax.figure.canvas.draw()
     assert ax.get_yscale() == "log" and ax.get_ylim()[1] >= 1
+
+
+def test_a_portrait_makes_room_for_its_cycles():
+    model = shipped("rosenzweig_macarthur")
+    (cycle,) = pp.cycles(model)
+    assert plot.phase_portrait(model, cycles=[cycle]).get_ylim()[1] > cycle.max["y"] > 2

@@ -16,8 +16,8 @@ NEEDED = [Requirement(line) for line in sum(EXTRAS.values(), PROJECT["dependenci
 def test_the_conda_environment_is_in_step_with_pyproject():
     *conda, last = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert f"python{PROJECT['requires-python']}" in conda
-    assert {Requirement(line) for line in last["pip"] if line != "-e ."} == set(NEEDED)
-    assert "-e ." in last["pip"]
+    assert {Requirement(line) for line in last["pip"] if line[0] != "-"} == set(NEEDED)
+    assert last["pip"][-2:] == ["-c requirements.txt", "-e ."]
 
 
 def test_every_dependency_is_pinned_to_a_version_that_pyproject_allows():

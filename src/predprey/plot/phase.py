@@ -1,6 +1,7 @@
 """Phase portraits: nullclines, direction, trajectories, and equilibria marked by stability."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +13,10 @@ from predprey.errors import InputError
 from predprey.exact.equilibrium import Equilibrium
 from predprey.model.model import Model
 from predprey.plot import style
+from predprey.plot.diagrams import limit_cycles
+
+if TYPE_CHECKING:
+    from predprey.dynamics.cycles import Cycle
 
 Range = tuple[float, float]
 
@@ -25,8 +30,9 @@ def phase_portrait(
     ylim: Range | None = None,
     names: Sequence[str] = ("", ""),
     log: tuple[bool, bool] = (False, False),
+    cycles: Sequence["Cycle"] = (),
 ) -> Axes:
-    """The plane of the first two states, with runs (labelled if a mapping) and equilibria.
+    """The plane of the first two states, with runs (labelled if a mapping), equilibria and cycles.
 
     A planar autonomous model also gets its nullclines and, if it has no delay, its direction field.
     `names` are words for the axes; `log` says which of them are logarithmic.
@@ -41,6 +47,7 @@ def phase_portrait(
         "xy", pair, names, (xlim, ylim), log, strict=False
     ):
         seen = [[e.state[state] for e in points], *(run[state] for _, run in labelled)]
+        seen += [cycle.orbit[state] for cycle in cycles]
         ax.set(**{f"{axis}scale": "log" if logarithmic else "linear"})
         ax.set(**{f"{axis}lim": given or _span(np.concatenate(seen), logarithmic)})
         ax.set(**{f"{axis}label": f"{name} {style.label(state)}".strip()})
@@ -50,7 +57,7 @@ def phase_portrait(
             _directions(model.without_delay(), ax)
     for i, (text, run) in enumerate(labelled):
         _trajectory(ax, run[pair[0]], run[pair[1]], style.ACCENTS[i % len(style.ACCENTS)], text)
-    return mark_equilibria(points, ax)
+    return mark_equilibria(points, limit_cycles(cycles, ax))
 
 
 def nullclines(model: Model, ax: Axes | None = None) -> Axes:
