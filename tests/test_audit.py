@@ -154,6 +154,7 @@ def test_words_stay_words_in_markdown_and_latex():
 def test_models_and_formulas_export_as_latex():
     assert r"\frac{dN_{1}}{dt} &=" in pp.to_latex(shipped("santosh_kumar"))
     assert pp.to_latex(x / 2) == r"$\frac{x}{2}$"
+    assert pp.to_latex(pp.characteristic_polynomial(sympy.Matrix([[a]]))) == r"$\lambda - a$"
     assert "0.0712462" in pp.to_latex(pp.equilibria(shipped("shalan")))
 
 

@@ -121,19 +121,21 @@ def markdown(value: Any) -> str:
     if isinstance(value, _SYMBOLIC):
         return "$" + latex(value).replace("|", r"\vert ") + "$"
     if isinstance(value, Mapping):
-        return ", ".join(f"{_key(key)} = {markdown(item)}" for key, item in value.items())
+        return ", ".join(
+            f"{markdown(heading(key))} = {markdown(item)}" for key, item in value.items()
+        )
     if isinstance(value, list | tuple):
         return "(" + ", ".join(markdown(item) for item in value) + ")"
     return escape(text(value))
 
 
-def _key(key: Any) -> str:
-    """Typeset a key that is a symbol's name (x, N1, alpha2); keep a word as a word."""
+def heading(key: Any) -> Any:
+    """A key as a symbol if it is a symbol's name (x, N1, alpha2); a word stays a word."""
     if isinstance(key, str) and key.isidentifier():
         symbol = sympy.Symbol(key)
         if len(key.rstrip("0123456789_")) <= 2 or re.fullmatch(r"\\[A-Za-z]+(_.*)?", latex(symbol)):
-            return markdown(symbol)
-    return markdown(key)
+            return symbol
+    return key
 
 
 def data(value: Any) -> Any:
@@ -174,7 +176,7 @@ class Table:
         def line(cells: Iterable[str]) -> str:
             return "| " + " | ".join(cells) + " |"
 
-        lines = [line(map(_key, self.header)), line(":--" for _ in self.header)]
+        lines = [line(map(markdown, map(heading, self.header))), line(":--" for _ in self.header)]
         lines += [line(map(markdown, row)) for row in self.rows]
         return "\n\n".join(
             ["\n".join(lines if self.rows else []), *map(escape, self.notes)]

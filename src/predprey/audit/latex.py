@@ -8,6 +8,7 @@ from typing import Any
 import sympy
 
 from predprey import display
+from predprey.exact.polynomials import Univariate
 from predprey.finding import Finding
 from predprey.model.model import Model
 
@@ -38,6 +39,8 @@ def to_latex(result: Any) -> str:
         )
         values = f"\nwith {_cell(result.values)}." if result.values else ""
         return _greek(f"\\begin{{align}}\n{rows}\n\\end{{align}}{values}")
+    if isinstance(result, Univariate):
+        result = result.expr
     if isinstance(result, Finding):
         facts: dict[str, Any] = {k: getattr(result, k) for k in ("verdict", "evidence", "reason")}
         parts = {label: part.reason for label, part in result.parts.items()}
@@ -58,7 +61,8 @@ def _table(table: display.Table) -> str:
     spec = "".join(
         f"p{{{room * w / wide:.2f}\\linewidth}}" if room and w > 20 else "l" for w in widths
     )
-    head, *body = (" & ".join(map(_cell, row)) + r" \\" for row in (table.header, *table.rows))
+    header = map(display.heading, table.header)
+    head, *body = (" & ".join(map(_cell, row)) + r" \\" for row in (header, *table.rows))
     lines = [rf"\begin{{tabular}}{{{spec}}}", r"\hline", head, r"\hline", *body, r"\hline"]
     return "\n\n".join(["\n".join([*lines, r"\end{tabular}"]), *map(_cell, table.notes)])
 
@@ -67,7 +71,9 @@ def _cell(value: Any) -> str:
     if isinstance(value, sympy.Basic | sympy.MatrixBase | float | complex):
         return f"${display.latex(value)}$"
     if isinstance(value, Mapping):
-        return ", ".join(f"{_cell(key)} = {_cell(item)}" for key, item in value.items())
+        return ", ".join(
+            f"{_cell(display.heading(key))} = {_cell(item)}" for key, item in value.items()
+        )
     if isinstance(value, list | tuple):
         return "(" + ", ".join(map(_cell, value)) + ")"
     return "".join(_SPECIAL.get(c, c) for c in " ".join(display.text(value).split())).strip()

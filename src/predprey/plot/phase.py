@@ -167,4 +167,4 @@ def _trajectory(ax: Axes, x: Array, y: Array, colour: str, text: str) -> None:
     i = int(np.searchsorted(length, min(0.25, length[-1] / 2)))
     if length[-1] > 0.05 and ((path[i + 1] >= 0) & (path[i + 1] <= 1)).all():
         arrow = {"arrowstyle": "-|>", "color": colour, "lw": 0, "shrinkA": 0, "shrinkB": 0}
-        ax.annotate("", (x[i + 1], y[i + 1]), (x[i], y[i]), arrowprops=arrow)
+        ax.annotate("", (x[i + 1], y[i + 1]), (x[i], y[i]), arrowprops=arrow, size=14)
