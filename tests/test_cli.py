@@ -93,6 +93,8 @@ def test_a_failed_run_exits_with_1_and_keeps_the_earlier_file(run, tmp_path):
         ("control m.toml", "[control]"),
         ("report m.toml --out m.toml/report", "cannot write"),
         ("report m.toml --out report --vary q 0 1", "not a parameter"),
+        ("report m.toml --out report --vary K 2 1", "empty"),
+        ("report hutchinson --out report --vary tau -1 1", "negative"),
         ("reproduce shalen --out out", 'Did you mean "shalan"'),
         ("reproduce shalan --set r=1 --out out", "alpha, gamma"),
     ],

@@ -9,9 +9,8 @@ from predprey import output, paths
 from predprey.batch.execute import Job, execute
 from predprey.batch.html import page
 from predprey.batch.staging import Written, staging
-from predprey.errors import InputError
+from predprey.dynamics.grids import parameter_range
 from predprey.model.model import Model
-from predprey.model.numbers import exact
 
 _MODEL, _NOTEBOOK, _PAGE = "report_model.toml", "report.ipynb", "report.html"
 
@@ -29,9 +28,8 @@ def report(
     """
     ranges = []
     for name, low, high in vary:
-        if exact(low, f"the low end of {name}") >= exact(high, f"the high end of {name}"):
-            raise InputError(f"the range of {name} is empty: {low} must be below {high}")
-        ranges.append([model.parameter(name).name, str(low), str(high)])
+        name, _, _ = parameter_range(model, name, low, high)
+        ranges.append([name, str(low), str(high)])
     with staging(Path(out)) as scratch:
         output.write(scratch / _MODEL, model.to_toml())
         parameters = {"model_file": _MODEL, "vary": ranges}
