@@ -1,6 +1,6 @@
 """The errors that predprey raises on purpose. Anything else that escapes is a bug."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 
@@ -28,3 +28,10 @@ def suggest(name: str, known: Iterable[str]) -> str:
     close = [n for n in names if n.lower() == name.lower()] or get_close_matches(name, names, n=1)
     guess = f'Did you mean "{close[0]}"? ' if close else ""
     return f"{guess}Known names: {', '.join(names)}."
+
+
+def one_of(name: str, known: Collection[str], kind: str) -> str:
+    """The name itself, or an error that says it is not a `kind` and lists those that are."""
+    if name not in known:
+        raise InputError(f'"{name}" is not a {kind}. {suggest(name, known)}')
+    return name

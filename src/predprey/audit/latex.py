@@ -11,6 +11,7 @@ from predprey import display
 from predprey.exact.polynomials import Univariate
 from predprey.finding import Finding
 from predprey.model.model import Model
+from predprey.model.typeset import equation_rows
 
 _SPECIAL = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -33,10 +34,7 @@ _LINE = 70  # characters that fit a line of a page, beyond which the long column
 def to_latex(result: Any) -> str:
     """A model as aligned equations, a formula as mathematics, and any other result as a table."""
     if isinstance(result, Model):
-        rows = " \\\\\n".join(
-            rf"\frac{{d{display.latex(x)}}}{{dt}} &= {display.latex(rate)}"
-            for x, rate in zip(result.states, result.rhs, strict=True)
-        )
+        rows = " \\\\\n".join(equation_rows(result.equations))
         values = f"\nwith {_cell(result.values)}." if result.values else ""
         return _greek(f"\\begin{{align}}\n{rows}\n\\end{{align}}{values}")
     if isinstance(result, Univariate):

@@ -23,9 +23,9 @@ from nbclient.exceptions import DeadKernelError
 from papermill.exceptions import PapermillExecutionError
 from papermill.translators import PythonTranslator
 
+from predprey.batch.stamps import INJECTED
 from predprey.errors import ComputationError, InputError
 
-_INJECTED = "injected-parameters"
 _ENVIRONMENT = {"PREDPREY_BATCH": "1", "PYTHONHASHSEED": "0", "OPENBLAS_NUM_THREADS": "1"}
 _OPTIONS = (
     "--HistoryManager.enabled=False",
@@ -86,7 +86,7 @@ def _run(job: Job, kernels: list[AsyncKernelManager], stop: threading.Event) -> 
     name, began = job.notebook.name, time.monotonic()
     _say(f"{name}: running")
     source = nbformat.read(job.notebook, as_version=4)
-    source.cells = [cell for cell in source.cells if _INJECTED not in cell.metadata.get("tags", ())]
+    source.cells = [cell for cell in source.cells if INJECTED not in cell.metadata.get("tags", ())]
     with tempfile.TemporaryDirectory() as sockets:
 
         class Kernel(AsyncKernelManager):
@@ -138,10 +138,10 @@ def _stable(notebook: Any, parameters: Mapping[str, Any]) -> str:
     for cell in notebook.cells:
         tags = cell.metadata.get("tags")
         cell.metadata = {"tags": tags} if tags else {}
-        if _INJECTED in (tags or ()):
+        if INJECTED in (tags or ()):
             if not parameters:
                 continue
-            cell.id, cell.source = _INJECTED, PythonTranslator.codify(parameters).strip()
+            cell.id, cell.source = INJECTED, PythonTranslator.codify(parameters).strip()
         if cell.cell_type == "code":
             cell.execution_count = count = count + 1
             for output in cell.outputs:

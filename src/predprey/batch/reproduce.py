@@ -9,7 +9,7 @@ from typing import Any
 from predprey import output, paths
 from predprey.batch import stamps
 from predprey.batch.staging import Written, figures, staging
-from predprey.errors import ComputationError, InputError, suggest
+from predprey.errors import ComputationError, InputError, one_of
 
 INDEX, TUTORIAL = "index", "your_model"
 
@@ -37,8 +37,7 @@ def reproduce(
     out, known = Path(out), papers()
     names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
     for name in names:
-        if name not in known:
-            raise InputError(f'"{name}" is not a paper. {suggest(name, sorted(known))}')
+        one_of(name, sorted(known), "paper")
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}")
     plan = _parameters(names or known, changes or {})
@@ -46,7 +45,7 @@ def reproduce(
         plan[TUTORIAL] = {}
     with staging(out) as scratch:
         run = _Run(out, scratch, figure_format, jobs, force)
-        run.notebooks(plan, {name: _models(name) for name in plan})
+        run.notebooks(plan)
         results = [run.latest(_results(name)) for name in sorted(known)]
         if all(path.exists() for path in results):
             run.summary(results)
@@ -101,10 +100,13 @@ class _Run:
         return self.scratch / file if (self.scratch / file).exists() else self.out / file
 
     def notebooks(
-        self, plan: Mapping[str, Mapping[str, Any]], needs: Mapping[str, Sequence[Path]]
+        self, plan: Mapping[str, Mapping[str, Any]], results: Sequence[Path] = ()
     ) -> None:
-        """Run those that are stale, with these parameters, given the files that each reads."""
-        keys = {n: stamps.inputs(_notebook(n), needs[n], plan[n], self.format) for n in plan}
+        """Run the stale ones with these parameters. Each depends on its models and `results`."""
+        keys = {
+            n: stamps.inputs(_notebook(n), [*results, *_models(n)], plan[n], self.format)
+            for n in plan
+        }
         stale = [n for n in plan if self.force or not stamps.is_fresh(self.out, n, keys[n])]
         if not stale:
             return
@@ -137,7 +139,7 @@ class _Run:
 
         for path in results:
             output.write(self.scratch / _results(path.stem), path.read_bytes())
-        self.notebooks({INDEX: {}}, {INDEX: [*results, *_models(INDEX)]})
+        self.notebooks({INDEX: {}}, results)
         for file, text in pages([json.loads(path.read_bytes()) for path in results]).items():
             self.write(Path(file), text)
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from predprey import paths
 
+INJECTED = "injected-parameters"  # the tag of the cell that papermill adds
 _PACKAGES = (
     "casadi",
     "heyoka",
@@ -39,7 +40,7 @@ def inputs(notebook: Path, files: Iterable[Path], *settings: Any) -> str:
     cells = [
         (cell["cell_type"], "".join(cell["source"]))
         for cell in json.loads(notebook.read_bytes())["cells"]
-        if "injected-parameters" not in cell["metadata"].get("tags", ())
+        if INJECTED not in cell["metadata"].get("tags", ())
     ]
     data = [file.read_bytes() for file in files]
     return _digest(_library(), os.environ.get("PREDPREY_BACKEND"), cells, data, settings)

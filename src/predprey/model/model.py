@@ -9,7 +9,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from predprey import display
-from predprey.errors import InputError, suggest
+from predprey.errors import InputError, one_of
 from predprey.model import limits, typeset, writing
 from predprey.model.control import ControlProblem
 from predprey.model.expression import TIME, finite, is_name, normalise, parse
@@ -88,8 +88,7 @@ class Model:
         for name in sorted(self.equations.keys() & self.parameters.keys()):
             raise InputError(f'"{name}" is both a state and a parameter: rename one')
         for name in self.initial:
-            if name not in self.equations:
-                raise InputError(f'"{name}" is not a state. {suggest(name, self.equations)}')
+            one_of(name, self.equations, "state")
 
     def _output(self, name: str, formula: Any) -> sympy.Expr:
         if name in self.equations or name in self.parameters:
@@ -177,8 +176,7 @@ class Model:
     def parameter(self, name: str) -> sympy.Symbol:
         """The symbol of one parameter; an unknown name is an error that lists the right ones."""
         name = normalise(str(name))
-        if name not in self.parameters:
-            raise InputError(f'"{name}" is not a parameter. {suggest(name, self.parameters)}')
+        one_of(name, self.parameters, "parameter")
         return sympy.Symbol(name)
 
     def symbols(self, names: str) -> Any:
@@ -272,8 +270,7 @@ def apply_changes(changes: Mapping[str, Any], *models: Model) -> tuple[Model, ..
     known = dict.fromkeys(name for model in models for name in model.parameters)
     changes = _named(changes, "the changes")
     for name in changes:
-        if name not in known:
-            raise InputError(f'"{name}" is not a parameter. {suggest(name, known)}')
+        one_of(name, known, "parameter")
     return tuple(m.set({k: v for k, v in changes.items() if k in m.parameters}) for m in models)
 
 

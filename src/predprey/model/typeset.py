@@ -8,6 +8,14 @@ import sympy
 from predprey import display
 
 
+def equation_rows(equations: Mapping[str, sympy.Expr]) -> list[str]:
+    """Each equation as a row of an aligned LaTeX environment."""
+    return [
+        rf"\frac{{d{display.latex_name(x)}}}{{dt}} &= {display.latex(rate)}"
+        for x, rate in equations.items()
+    ]
+
+
 def markdown(
     name: str,
     description: str,
@@ -16,10 +24,7 @@ def markdown(
     initial: Mapping[str, sympy.Rational],
 ) -> str:
     """The equations and values typeset, under the name and description as literal text."""
-    rows = r" \\ ".join(
-        rf"\frac{{d{display.latex_name(x)}}}{{dt}} &= {display.latex(rate)}"
-        for x, rate in equations.items()
-    )
+    rows = r" \\ ".join(equation_rows(equations))
     # At the start of a paragraph, "-", "+" or "1." would open a list or draw a rule.
     words = re.sub(r"^(\d*)([-+.)])", r"\1\\\2", display.escape(description))
     blocks = [

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from predprey.errors import InputError, suggest
+from predprey.errors import one_of
 from predprey.plot import style
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def bifurcation_diagram(
     Cycles are drawn as their least and greatest values. A bifurcation of cycles or a connection
     concerns a whole orbit, so it also gets a vertical line.
     """
-    state = _known(diagram.states[0] if state is None else state, diagram.states)
+    state = one_of(diagram.states[0] if state is None else state, diagram.states, "state")
     ax, colour = style.axes(ax), style.colour(diagram.states.index(state))
     ax.set(xlabel=style.label(diagram.parameter), ylabel=style.label(state), xlim=diagram.range)
     if log and any((branch.max[state] > 0).any() for branch in diagram.equilibria + diagram.cycles):
@@ -96,14 +96,8 @@ def limit_cycles(
     """
     ax = style.axes(ax)
     for cycle in cycles:
-        x, y = (_known(name, cycle.min) for name in states or list(cycle.min)[:2])
+        x, y = (one_of(name, cycle.min, "state") for name in states or list(cycle.min)[:2])
         line, text = _LINES[cycle.stability], f"{cycle.stability} cycle"
         ax.plot(cycle.orbit[x], cycle.orbit[y], line, color=_CYCLE, lw=1.8, label=text, zorder=4)
         ax.set(xlabel=ax.get_xlabel() or style.label(x), ylabel=ax.get_ylabel() or style.label(y))
     return ax
-
-
-def _known(state: str, states: Iterable[str]) -> str:
-    if state not in states:
-        raise InputError(f'"{state}" is not a state. {suggest(state, states)}')
-    return state

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from predprey.dynamics.equilibria import equilibria
 from predprey.dynamics.field import Array, Field, floats
+from predprey.dynamics.grids import Range
 from predprey.dynamics.trajectory import Trajectory
 from predprey.errors import InputError
 from predprey.exact.equilibrium import Equilibrium
@@ -17,8 +18,6 @@ from predprey.plot.diagrams import limit_cycles
 
 if TYPE_CHECKING:
     from predprey.dynamics.cycles import Cycle
-
-Range = tuple[float, float]
 
 
 def phase_portrait(

@@ -17,7 +17,7 @@ from predprey.dynamics.maps.ensemble import FATES, UNSETTLED, Flow, Labels, Outc
 from predprey.dynamics.maps.separatrices import stable_manifolds
 from predprey.dynamics.maps.traps import traps
 from predprey.dynamics.maps.tubes import Tube
-from predprey.errors import ComputationError, InputError, suggest
+from predprey.errors import ComputationError, InputError, one_of
 from predprey.exact.equilibrium import Equilibrium
 from predprey.model.model import Model
 
@@ -141,8 +141,7 @@ def _plane(model: Model, ranges: Mapping[str, grids.Range], plane: Any) -> list[
         plane = [name for name in model.equations if name in first]
     names = [str(name) for name in plane] if isinstance(plane, tuple | list) else [str(plane)]
     for name in (*names, *ranges):
-        if name not in model.equations:
-            raise InputError(f'"{name}" is not a state. {suggest(name, model.equations)}')
+        one_of(name, model.equations, "state")
     if len(names) not in (1, 2) or len(set(names)) < len(names) or ranges.keys() - set(names):
         raise InputError("a map varies one or two different states, and only they take ranges")
     for name, (low, _) in ranges.items():
