@@ -35,3 +35,14 @@ def test_one_point_overflows_harmlessly_and_is_rejected_outside_the_domain():
     rates = VectorField.of(Model({"x": "1/(1 + exp(x)) + sqrt(x)"})).bound([], -1)
     assert rates(0, np.array([1e4])) == [-100]
     assert rates(0, np.array([-1.0])) == [UNDEFINED]
+
+
+def test_a_root_inside_a_function_has_its_slope_at_zero():
+    field = VectorField.of(Model({"x": "x*tanh(sqrt(x)) + 2*x"}))
+    assert field.jacobian(0, [0.0], []) == [[2]]
+
+
+def test_a_form_is_nan_where_the_rates_are_not_real():
+    field = VectorField.of(Model({"x": "x^a"}, {"a": 2.5}))
+    assert field.form([4.0], [2.5], [1], [1]) == pytest.approx([7.5])
+    assert np.isnan(field.form([-4.0], [2.5], [1], [1])).all()

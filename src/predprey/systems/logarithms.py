@@ -31,7 +31,7 @@ def without_cancellation(expr: sympy.Expr, states: Collection[sympy.Symbol]) -> 
     """The same formula, with the terms that cancel where a state is zero taken out."""
 
     def cancels(e: sympy.Expr, x: sympy.Symbol) -> bool:
-        starts = {at_zero(part, x) for part in e.args}
+        starts = {at_zero(part, x) for part in e.args if x not in sympy.Mul.make_args(part)}
         if any(start.has(sympy.nan, sympy.zoo) for start in starts):
             return False
         return any(-start in starts for start in starts - {ZERO}) if e.is_Add else starts == {ONE}

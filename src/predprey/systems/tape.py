@@ -4,8 +4,9 @@ sympy's `diff`, `cse` and printers would take longer than most of the computing 
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache, reduce
+from itertools import chain, starmap
 from typing import Any, Literal
 
 import mpmath
@@ -53,33 +54,71 @@ _CONSTANTS: dict[str, Any] = {
 
 def derivative(expr: sympy.Expr, along: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
     """The derivative in a direction, given by the rate of each symbol that moves."""
+    return derivatives([expr], along)[0]
+
+
+def derivatives(
+    exprs: Iterable[sympy.Expr], along: Mapping[sympy.Symbol, sympy.Expr]
+) -> list[sympy.Expr]:
+    """`derivative` of several formulas, whose common parts are differentiated once."""
     known = dict(along)
 
     def walk(e: sympy.Expr) -> sympy.Expr:
-        if e not in known:
-            known[e] = rule(e)
-        return known[e]
+        if (found := known.get(e)) is None:
+            found = known[e] = rule(e)
+        return found
 
     def rule(e: sympy.Expr) -> sympy.Expr:
         if e.is_Atom or isinstance(e, sympy.floor | sympy.ceiling | sympy.Heaviside | Shift):
             return sympy.S.Zero
         if e.is_Add:
-            return sympy.Add(*map(walk, e.args))
+            return total(map(walk, e.args))
         if e.is_Mul:
-            inner = [(i, d) for i, d in enumerate(map(walk, e.args)) if d != 0]
-            return sympy.Add(*(sympy.Mul(*e.args[:i], d, *e.args[i + 1 :]) for i, d in inner))
-        if e.is_Pow and walk(e.exp) == 0:
-            return e.exp * e.base ** (e.exp - 1) * walk(e.base)
+            inner = [(i, d) for i, d in enumerate(map(walk, e.args)) if d is not sympy.S.Zero]
+            return total(product(*e.args[:i], d, *e.args[i + 1 :]) for i, d in inner)
+        if e.is_Pow and walk(e.exp) is sympy.S.Zero:
+            return product(e.exp, _power(e.base, e.exp - 1), walk(e.base))
         if isinstance(e, sympy.exp | sympy.tanh | sympy.log | expm1 | log1p):
-            return e.fdiff() * walk(e.args[0])
+            return product(e.fdiff(), walk(e.args[0]))
         return sympy.Add(*(e.diff(x) * rate for x, rate in along.items() if e.has(x)))
 
-    return walk(expr)
+    return list(map(walk, exprs))
+
+
+def total(terms: Iterable[sympy.Expr]) -> sympy.Expr:
+    """A sum, without the simplifying that takes most of the time of sympy's own."""
+    return _joined(sympy.Add, terms)
+
+
+def product(*factors: sympy.Expr) -> sympy.Expr:
+    """Likewise a product. Only powers of one base merge, so that x/sqrt(x) is defined at zero."""
+    if any(factor is sympy.S.Zero for factor in factors):
+        return sympy.S.Zero
+    number, exponents = sympy.S.One, dict[sympy.Expr, sympy.Expr]()
+    for factor in chain.from_iterable(map(sympy.Mul.make_args, factors)):
+        if factor.is_Number:
+            number *= factor
+        else:
+            base, exponent = factor.args if factor.is_Pow else (factor, sympy.S.One)
+            exponents[base] = exponents[base] + exponent if base in exponents else exponent
+    return _joined(sympy.Mul, [number, *starmap(_power, exponents.items())])
+
+
+def _joined(operation: Any, parts: Iterable[sympy.Expr]) -> sympy.Expr:
+    """This is what `evaluate=False` does, but for checks that would double the time."""
+    return operation._from_args([part for part in parts if part is not operation.identity], True)
+
+
+def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    if exponent is sympy.S.Zero:
+        return sympy.S.One
+    return base if exponent is sympy.S.One else sympy.Pow(base, exponent, evaluate=False)
 
 
 def with_gradients(exprs: Sequence[sympy.Expr], by: Sequence[sympy.Symbol]) -> list[sympy.Expr]:
     """Each formula, followed by its partial derivatives."""
-    return [d for e in exprs for d in (e, *(derivative(e, {x: sympy.S.One}) for x in by))]
+    slopes = (derivatives(exprs, {x: sympy.S.One}) for x in by)
+    return list(chain(*zip(exprs, *slopes, strict=True)))
 
 
 def record(
@@ -99,6 +138,8 @@ def record(
     def code(e: sympy.Expr) -> str:
         if e.is_Pow and e.exp == 2:
             return f"{walk(e.base)}*{walk(e.base)}"
+        if e.is_Pow and arithmetic == "math" and not e.exp.is_Integer:  # ** would turn complex
+            return f"{keep(math.pow)}({walk(e.base)}, {walk(e.exp)})"
         if e.is_Add or e.is_Mul or e.is_Pow:
             return ("+" if e.is_Add else "*" if e.is_Mul else "**").join(map(walk, e.args))
         if function := _FUNCTIONS[arithmetic].get(type(e).__name__):
@@ -107,16 +148,32 @@ def record(
         return f"{keep(_lambdify(symbols, e, arithmetic))}({', '.join(map(walk, symbols))})"
 
     def walk(e: sympy.Expr) -> str:
-        if e not in names and e.is_number:
-            names[e] = keep(_CONSTANTS[arithmetic](e))
-        elif e not in names:
-            formula, names[e] = code(e), f"x{len(names)}"
-            lines.append(f"    {names[e]} = {formula}")
-        return names[e]
+        if (name := names.get(e)) is None and e.is_number:
+            name = names[e] = keep(_CONSTANTS[arithmetic](e))
+        elif name is None:
+            formula = code(e)
+            name = names[e] = f"x{len(names)}"
+            lines.append(f"    {name} = {formula}")
+        return name
 
     results = ", ".join(map(walk, exprs))
     exec("\n".join([*lines, f"    return [{results}]"]), scope)
     return scope["formulas"]
+
+
+def at_one_point(
+    exprs: Sequence[sympy.Expr], inputs: Sequence[sympy.Symbol]
+) -> Callable[..., list[Any]]:
+    """`record` for Python's own numbers. If any formula is undefined, all are NaN."""
+    formulas = record(exprs, inputs, "math")
+
+    def guarded(*values: Any) -> list[Any]:
+        try:
+            return formulas(*values)
+        except (ArithmeticError, ValueError, TypeError):
+            return [math.nan] * len(exprs)
+
+    return guarded
 
 
 @lru_cache(maxsize=512)

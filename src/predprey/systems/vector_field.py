@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from predprey.model.expression import TIME
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array
-from predprey.systems.tape import Arithmetic, derivative, record, with_gradients
+from predprey.systems.tape import Arithmetic, at_one_point, derivatives, record, with_gradients
 
 Rates = Callable[[float, Array], list[float]]
 UNDEFINED = 1e100  # a rate so large that an integrator retries with a shorter step
@@ -66,13 +66,10 @@ class VectorField:
 
         A direction may be complex. It moves u and then, if it is longer, the entries `by` of p.
         """
-        padded = np.zeros(
-            (len(directions), len(self.u) + len(by)), np.result_type(*directions, 1.0)
-        )
-        for row, direction in zip(padded, directions, strict=True):
-            row[: len(direction)] = direction
-        compiled = _form(self, tuple(by), len(directions))[1]
-        return np.array(compiled(0.0, *np.asarray(u), *np.asarray(p), *padded.flat), padded.dtype)
+        size, compiled = len(self.u) + len(by), _form(self, tuple(by), len(directions))[1]
+        padded = [x for v in directions for x in (*np.asarray(v).tolist(), *[0.0] * size)[:size]]
+        values = compiled(0.0, *np.asarray(u).tolist(), *np.asarray(p).tolist(), *padded)
+        return np.array(values, complex if complex in map(type, padded) else float)
 
     def lags_at(self, p: Array) -> Array:
         """The lag of each delayed term, from the parameters alone."""
@@ -98,8 +95,7 @@ class VectorField:
                     result = self(t, u, p).tolist()
             except (ArithmeticError, ValueError, TypeError):  # a pole, a complex root
                 return rejected
-            total = sum(result)
-            if isinstance(total, complex) or not math.isfinite(total):
+            if not math.isfinite(sum(result)):
                 return rejected
             return result if sign > 0 else [-rate for rate in result]
 
@@ -172,5 +168,5 @@ def _form(field: VectorField, by: tuple[int, ...], order: int) -> tuple[Any, Cal
     directions = sympy.symbols(f"v:{order * len(variables)}")
     lower = field.rates if order == 1 else _form(field, by, order - 1)[0]
     along = dict(zip(variables, directions[-len(variables) :], strict=True))
-    rates = [derivative(rate, along) for rate in lower]
-    return rates, record(rates, [TIME, *field.u, *field.p, *directions])
+    rates = derivatives(lower, along)
+    return rates, at_one_point(rates, [TIME, *field.u, *field.p, *directions])
