@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import prod
 from typing import Any
 
 import flint
@@ -23,11 +22,12 @@ def real_roots(polynomial: Any) -> list[Any]:
 
 def evaluate(polynomial: Polynomial, values: Sequence[Any]) -> Any:
     """A polynomial at Arb balls, or at polynomials."""
-    terms = (
-        prod((v ** int(k) for v, k in zip(values, powers, strict=False) if k), start=c)
-        for powers, c in polynomial.terms()
-    )
-    return sum(terms, values[0] * 0)
+    total = values[0] * 0
+    for powers, term in polynomial.terms():
+        for value, power in zip(values, map(int, powers), strict=False):
+            term = term * value**power if power else term
+        total += term
+    return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +35,15 @@ class AlgebraicPoint:
     """Each coordinate is a polynomial in the `index`-th real root of the irreducible `minimal`.
 
     A polynomial vanishes at the point exactly when its remainder modulo `minimal` is zero. Any
-    other sign comes from interval arithmetic, whose precision is raised until it decides.
+    other sign comes from interval arithmetic, whose precision is raised until it decides. `root`
+    is an enclosure of that root, if one is at hand.
     """
 
     symbols: tuple[sympy.Symbol, ...]
     minimal: Any
     index: int
     coordinates: tuple[Any, ...]
+    root: Any = field(default=None, repr=False)
     _balls: dict[int, list[Any]] = field(default_factory=dict, repr=False)
 
     @cached_property
@@ -72,7 +74,9 @@ class AlgebraicPoint:
 
     def enclose(self, polynomial: Polynomial, bits: int = 64) -> Any:
         """Like `ball`, for a polynomial of `ring`."""
-        working = 2 * bits
+        working, variables = 2 * bits, list(self.ring.variables.values())
+        if polynomial in variables:
+            return self._enclosed(working)[variables.index(polynomial)]
         while True:
             with precision(working):
                 ball = evaluate(polynomial, self._enclosed(working))
@@ -84,7 +88,7 @@ class AlgebraicPoint:
 
     def _enclosed(self, bits: int) -> list[Any]:
         """The coordinates, good to `bits`. Their polynomials may cancel thousands of digits."""
-        working, root = bits, None
+        working, root = bits, self.root
         while bits not in self._balls:
             with precision(working := 2 * working):
                 root = self._sharpened(root)
@@ -113,7 +117,7 @@ class AlgebraicPoint:
 
     @cached_property
     def _floats(self) -> tuple[float, ...]:
-        return tuple(map(self.value, self.symbols))
+        return tuple(float(self.enclose(x)) for x in self.ring.variables.values())
 
     @property
     def order(self) -> tuple[Any, ...]:

@@ -75,7 +75,11 @@ class Branches:
         if prod(map(len, self.factors)) > MAX_CURVES or any(top == 0 for top in self.tops):
             raise TooLargeError("there are too many curves of equilibria")
         self.curves = list(filter(self._may_exist, product(*self.factors)))
-        self.poles = list(map(self.ring.expression, self.bottoms))
+        self.margins = [
+            self.ring.fraction(margin)[0]
+            for p, (low, high) in self.ranges.items()
+            for margin in (p - low, high - p)
+        ]
         self.unsettled: set[str] = set()
 
     def _may_exist(self, curve: Sequence[Polynomial]) -> bool:
@@ -115,17 +119,14 @@ class Branches:
         if prod(degrees) * prod(int(h.total_degree()) for h in curve) > MAX_BEZOUT:
             raise TooLargeError("the degrees are too high")
         solutions = real_solutions(
-            [self.ring.expression(p) for p in (*curve, *tests)],
+            [*curve, *tests],
             [*self.states, *self.ranges],
-            nonnegative=self.unsigned,
-            nonzero=self.poles,
+            nonnegative=[*self.unsigned, *self.margins],
+            nonzero=self.bottoms,
         )
         if solutions.curves:
             self.unsettled.add(kind)
-        return list(filter(self._in_range, solutions.points))
-
-    def _in_range(self, point: AlgebraicPoint) -> bool:
-        return all(point.sign(p - a) >= 0 >= point.sign(p - b) for p, (a, b) in self.ranges.items())
+        return list(solutions.points)
 
     def _characteristic(self, curve: Sequence[Polynomial]) -> list[Polynomial]:
         """Multiples of the characteristic polynomial's coefficients after the first, on a curve."""
@@ -165,7 +166,7 @@ class Branches:
     def _has_pair(self, point: AlgebraicPoint) -> bool:
         """Whether two eigenvalues are on the imaginary axis, perhaps at zero."""
         slopes = [[top.derivative(j) for j in range(self.n)] for top in self.tops]
-        rows = zip(slopes, self.poles, strict=True)
+        rows = zip(slopes, map(self.ring.expression, self.bottoms), strict=True)
         matrix = sympy.Matrix([[self.ring.expression(s) / q for s in row] for row, q in rows])
         return inertia(matrix, point)[1] >= 2
 
@@ -173,7 +174,7 @@ class Branches:
 class _Curves(Branches):
     def solve(self, hopf: bool) -> Critical:
         found: dict[tuple[bool, tuple[float, ...]], tuple[Kind, AlgebraicPoint]] = {}
-        (parameter,), gave_up = self.ranges, False
+        ((parameter, (low, high)),), gave_up = self.ranges.items(), False
         kinds: list[Kind] = ["transcritical", "fold"]
         if hopf and self.n > 1:
             kinds.append("hopf")
@@ -189,7 +190,7 @@ class _Curves(Branches):
             point.value(parameter)
             for f in self.constant
             for point in real_solutions([self.ring.expression(f)], [parameter]).points
-            if self._in_range(point)
+            if point.sign(parameter - low) >= 0 >= point.sign(parameter - high)
         ]
         points = [item for key, item in found.items() if key[1][-1] not in lines]
         return Critical(

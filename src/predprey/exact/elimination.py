@@ -39,11 +39,11 @@ class Solutions:
 
 
 def real_solutions(
-    equations: Sequence[sympy.Expr],
+    equations: Sequence[sympy.Expr | Polynomial],
     unknowns: Sequence[sympy.Symbol],
     *,
-    nonnegative: Sequence[sympy.Symbol] = (),
-    nonzero: Sequence[sympy.Expr] = (),
+    nonnegative: Sequence[sympy.Symbol | Polynomial] = (),
+    nonzero: Sequence[sympy.Expr | Polynomial] = (),
 ) -> Solutions:
     """Solve equations = 0 where no `nonzero` vanishes. Raises TooLargeError past the budget."""
     ring = Ring(unknowns)
@@ -53,7 +53,9 @@ def real_solutions(
     points, poles, curves = list[AlgebraicPoint](), list[AlgebraicPoint](), []
     factors = [sorted(irreducible_factors(p), key=len) for p in tops if p != 0]
     most = MAX_WORK // len(unknowns) ** 2
-    cases = list(islice(_systems(factors, [], [], {*unknowns} <= {*nonnegative}), most + 1))
+    signs = [ring.fraction(x)[0] for x in nonnegative]
+    orthant = all(x in signs for x in ring.variables.values())
+    cases = list(islice(_systems(factors, [], [], orthant), most + 1))
     if len(cases) > most:
         raise TooLargeError(f"the equations split into more than {most} systems")
     # The hardest first: if one is past the budget, no time goes into the others.
@@ -66,9 +68,9 @@ def real_solutions(
         if shapes is None:
             curves.append(tuple(map(ring.expression, system)))
         for minimal, coordinates in shapes or ():
-            for index in range(len(real_roots(minimal))):
-                point = AlgebraicPoint(tuple(unknowns), minimal, index, coordinates)
-                if any(point.sign(x) < 0 for x in nonnegative) or _on(point, earlier):
+            for index, root in enumerate(real_roots(minimal)):
+                point = AlgebraicPoint(tuple(unknowns), minimal, index, coordinates, root)
+                if any(point.enclose(p) < 0 for p in signs) or _on(point, earlier):
                     continue
                 (poles if _on(point, barred) else points).append(point)
     points.sort(key=lambda point: point.order)
@@ -160,7 +162,9 @@ def _shapes(system: list[Polynomial], ring: Ring) -> list[Shape] | None:
         return []
     if (matrices := _multiplication(basis, ring)) is None:
         return None
-    if not any(map(_separates, matrices)):  # make every root simple (Seidenberg's lemma)
+    if (
+        form := next(filter(_separates, matrices), None)
+    ) is None:  # make every root simple (Seidenberg's lemma)
         radical = [
             prod(
                 sum(c * x**k for k, c in enumerate(f.coeffs())) for f, _ in m.charpoly().factor()[1]
@@ -168,13 +172,14 @@ def _shapes(system: list[Polynomial], ring: Ring) -> list[Shape] | None:
             for x, m in zip(ring.variables.values(), matrices, strict=True)
         ]
         matrices = _multiplication(_groebner([*basis, *radical], ring), ring) or []
-    form = next(filter(_separates, _linear_forms(matrices)))
+        form = next(filter(_separates, _linear_forms(matrices)))
     size = form.nrows()
     powers = [flint.fmpq_mat(size, 1, [1] + [0] * (size - 1))]
     for _ in range(size - 1):
         powers.append(form * powers[-1])
     krylov = flint.fmpq_mat([column.entries() for column in powers]).transpose()
-    coordinates = [flint.fmpq_poly(krylov.solve(m * powers[0]).entries()) for m in matrices]
+    firsts = flint.fmpq_mat([(m * powers[0]).entries() for m in matrices]).transpose()
+    coordinates = list(map(flint.fmpq_poly, krylov.solve(firsts).transpose().tolist()))
     return [(f, tuple(c % f for c in coordinates)) for f, _ in form.charpoly().factor()[1]]
 
 
@@ -199,12 +204,12 @@ def _groebner(system: list[Polynomial], ring: Ring) -> list[Polynomial]:
     basis, finished = vector.buchberger_naive(BASIS_LIMITS)
     if not finished:
         raise TooLargeError("the Gröbner basis outgrew its budget")
-    return [ring.context.from_dict(p.to_dict()) for p in basis.autoreduction()]
+    return [flint.fmpq_mpoly(p, ring.context) for p in basis.autoreduction()]
 
 
 def _multiplication(basis: list[Polynomial], ring: Ring) -> list[Any] | None:
     """Multiplication by each unknown, on the monomials that the basis does not reduce."""
-    leads = [p.monomial(0) for p in basis]
+    leads = [tuple(map(int, p.monomial(0))) for p in basis]
     n = len(ring.generators)
     if not all(any(lead[i] == sum(lead) for lead in leads) for i in range(n)):
         return None
@@ -212,7 +217,7 @@ def _multiplication(basis: list[Polynomial], ring: Ring) -> list[Any] | None:
     for powers in monomials:
         for i in range(n):
             step = (*powers[:i], powers[i] + 1, *powers[i + 1 :])
-            reducible = any(all(map(int.__le__, map(int, lead), step)) for lead in leads)
+            reducible = any(all(map(int.__le__, lead, step)) for lead in leads)
             if not reducible and step not in monomials:
                 monomials.append(step)
         if len(monomials) > MAX_SOLUTIONS:
@@ -221,8 +226,8 @@ def _multiplication(basis: list[Polynomial], ring: Ring) -> list[Any] | None:
         raise TooLargeError("the coefficients outgrew their budget")
 
     def column(p: Polynomial) -> list[Any]:
-        reduced = _remainder(p, basis)
-        return [reduced[powers] for powers in monomials]
+        reduced = (p if p in terms else _remainder(p, basis)).to_dict()
+        return [reduced.get(powers, 0) for powers in monomials]
 
     terms = [ring.context.from_dict({powers: 1}) for powers in monomials]
     return [

@@ -7,6 +7,7 @@ state vanishes, or on another curve. Elimination finds those, and cusps and Bogd
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from math import prod
 
 import sympy
 
@@ -75,7 +76,6 @@ class _Surfaces(Branches):
     ) -> None:
         """Add the landmarks of the curves on which a test vanishes."""
         states = [self.ring.variables[x] for x in self.states if x in self.unsigned]
-        edges = sympy.Mul(*(p - end for p, ends in self.ranges.items() for end in ends))
         for factor in irreducible_factors(test):
             curve = [*surface, factor]
             if not self._may_exist(curve) or (kind != "transcritical" and factor in states):
@@ -88,7 +88,7 @@ class _Surfaces(Branches):
             if kind == "fold":  # a cusp is extreme in every direction
                 still = [p for p in extremes if all(p.enclose(m).is_zero() for m in (across, up))]
                 found.special += _marked("cusp", still)
-            crossings = self._zeros(kind, curve, self.ring.fraction(edges)[0])
+            crossings = self._zeros(kind, curve, prod(self.margins))
             found.seeds += _marked(kind, self._genuine(kind, [*crossings, *extremes]))
             for x in (x for x in states if x not in curve):
                 found.ends += _marked(kind, self._genuine(kind, self._zeros(kind, curve, x)))

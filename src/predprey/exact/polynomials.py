@@ -34,8 +34,10 @@ class Ring:
         found = set().union(*map(_generators, exprs)) - set(first)
         return cls([*first, *sorted(found, key=sympy.default_sort_key)])
 
-    def fraction(self, expr: sympy.Expr) -> Fraction:
+    def fraction(self, expr: sympy.Expr | Polynomial) -> Fraction:
         """Numerator and denominator in lowest terms."""
+        if isinstance(expr, flint.fmpq_mpoly):
+            return expr, self.one
         if expr in self.variables:
             return self.variables[expr], self.one
         if expr.is_Rational:
@@ -120,7 +122,7 @@ def factor(expr: Any) -> Any:
 
 def irreducible_factors(polynomial: Polynomial) -> list[Polynomial]:
     """The distinct non-constant irreducible factors."""
-    return [f for f, _ in polynomial.factor()[1]]
+    return [] if polynomial.is_constant() else [f for f, _ in polynomial.factor()[1]]
 
 
 def times(p: Polynomial, q: Polynomial) -> Polynomial:

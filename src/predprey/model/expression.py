@@ -85,7 +85,7 @@ def finite(expr: sympy.Expr) -> sympy.Expr:
     """The formula itself, unless a part of it is infinite, undefined or imaginary."""
     if expr.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo):
         raise InputError("divides by zero or takes the logarithm of zero")
-    if expr.has(sympy.I) or any(p.base.is_negative and p.is_number for p in expr.atoms(sympy.Pow)):
+    if expr.has(sympy.I) or any(p.is_number and p.base.is_negative for p in expr.atoms(sympy.Pow)):
         raise InputError("takes a root or the logarithm of a negative number")
     return expr
 

@@ -187,6 +187,8 @@ def _multiplied_out(expr: sympy.Basic) -> int:
 
 def _magnitude(number: sympy.Expr) -> float:
     """The size of a constant; zero if it is undefined, which `finite` reports better."""
+    if number.is_Rational and max(abs(number.p), number.q).bit_length() < sys.float_info.max_exp:
+        return abs(number.p / number.q)
     value = number.evalf(5)
     return float(abs(value)) if value.is_finite else 0.0
 

@@ -364,7 +364,7 @@ def _rates(rhs: sympy.ImmutableMatrix, values: tuple[Any, ...]) -> sympy.Immutab
 @lru_cache(maxsize=1024)
 def _per_capita(rate: sympy.Expr, state: sympy.Symbol) -> sympy.Expr | None:
     """Divide term by term, never expanding, so that the quotient keeps the form written."""
-    if rate.is_zero:
+    if rate == 0:
         return rate
     if rate.is_Add:
         terms = [_per_capita(term, state) for term in rate.args]
