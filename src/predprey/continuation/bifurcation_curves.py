@@ -209,17 +209,20 @@ def _described(at: Rectangle, curve: Curve, special: list[SpecialPoint]) -> Bifu
 
 def _smooth(points: list[Any], span: Array) -> Array:
     """The places along a curve, by cubic Hermite interpolation in the arclength."""
-    s = np.linspace(0, 1, _PIECES + 1)[1:, None]
-    path = [points[0].u[None, -2:]]
-    for a, b in pairwise(points):
-        chord = b.u[-2:] - a.u[-2:]
-        speeds = np.array([a.tangent[-2:], b.tangent[-2:]])
-        length = np.linalg.norm(chord / span) / np.linalg.norm(speeds.mean(axis=0) / span)
-        if len(a.u) == len(b.u) and a.problem is b.problem:
-            length = a.problem.distance(a.u, b.u)
-        out, back = np.nan_to_num(length * speeds - chord, posinf=0, neginf=0)
-        path.append(a.u[-2:] + s * chord + s * (1 - s) * ((1 - s) * out - s * back))
-    return np.vstack(path)
+    places, speeds = np.array([[point.u[-2:], point.tangent[-2:]] for point in points]).swapaxes(
+        0, 1
+    )
+    chords = np.diff(places, axis=0)
+    means = (speeds[:-1] + speeds[1:]) / 2
+    lengths = np.linalg.norm(chords / span, axis=1) / np.linalg.norm(means / span, axis=1)
+    for i, (a, b) in enumerate(pairwise(points)):
+        if a.problem is b.problem:
+            lengths[i] = a.problem.distance(a.u, b.u)
+    ends = lengths[:, None] * np.array([speeds[:-1], speeds[1:]]) - chords
+    out, back = np.nan_to_num(ends, posinf=0, neginf=0)
+    s = np.linspace(0, 1, _PIECES + 1)[1:, None, None]
+    path = places[:-1] + s * chords + s * (1 - s) * ((1 - s) * out - s * back)
+    return np.vstack([places[0], path.swapaxes(0, 1).reshape(-1, 2)])
 
 
 def _losses(

@@ -191,7 +191,7 @@ class _Plane:
             model = self.model.set(dict(zip(self.names, p[self.indices].tolist(), strict=True)))
             found = listed_spectrum(model, x, self.problem.size)
         else:
-            found = Spectrum.of(self.expansion.linear_at(x, p), stable=1)
+            found = Spectrum.of(self.expansion.at(x, p).linear, stable=1)
         return 0.0 if found.stability == "marginal" else float(np.nan_to_num(found.growth))
 
     def growth(self) -> Array:

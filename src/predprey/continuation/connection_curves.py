@@ -18,8 +18,9 @@ from predprey.continuation.connections import OFFSET
 from predprey.continuation.rectangle import Rectangle
 from predprey.continuation.runs import Run, run
 from predprey.continuation.subsystem import Subsystem
-from predprey.numerics.arclength import Bound, Point, Problem, bordered_solve
+from predprey.numerics.arclength import Bound, Point, passes_through
 from predprey.numerics.arrays import Array
+from predprey.numerics.dense import DenseProblem
 from predprey.numerics.newton import NoConvergence
 
 _TOLERANCE, _STEPS = 1e-8, 3000  # of a run
@@ -35,7 +36,7 @@ class Separatrix(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class ConnectionProblem(Problem):
+class ConnectionProblem(DenseProblem):
     """The connections near one, which passes the point `section` with the unit velocity `flow`.
 
     `room` is the distance from there to the saddles, and at most 1. `tips` are the places of
@@ -56,7 +57,7 @@ class ConnectionProblem(Problem):
 
     def scales(self, u: Array) -> Array:
         """Those of the place."""
-        return np.array(self.rectangle.scales(u))
+        return self.rectangle.scales(u)
 
     def bounds(self) -> Sequence[Bound]:
         """The edges."""
@@ -79,21 +80,17 @@ class ConnectionProblem(Problem):
         """The saddle that the connection leaves."""
         return _moved(self.rectangle, self.ends[0], u).saddle
 
-    def solve(self, u: Array, normal: Array) -> tuple[Array, Array]:
+    def equations(self, u: Array, scales: Array) -> Array:
         """One equation in two unknowns."""
-        scales, (ours, theirs) = self.scales(u), self.solution(u)
+        ours, theirs = self.solution(u)
         gap = _cross(self.flow, ours[1].z[-1] - theirs[1].z[-1])
-        slopes = (self._drift(*ours, u) - self._drift(*theirs, u)) * scales
-        step, tangent = bordered_solve(np.array([gap]), slopes[None], normal * scales)
-        return step * scales, tangent * scales
+        return np.append(gap, (self._drift(*ours, u) - self._drift(*theirs, u)) * scales)[None]
 
     def ending(self, points: Sequence[Point]) -> str | None:
         """The loop has "shrunk" to a point, or the curve is "closed"."""
-        first, before, last = (points[k].u / self.rectangle.span for k in (0, -2, -1))
-        there, onward, direct = np.linalg.norm(
-            [first - before, last - first, last - before], axis=1
-        )
-        if len(points) > 8 and there + onward < 1.02 * direct:
+        if len(points) > 8 and passes_through(
+            *(points[k].u / self.rectangle.span for k in (-2, -1, 0))
+        ):
             return "closed"
         earlier, now = (self._from_tip(point.u) for point in points[-2:])
         return "shrunk" if now < min(NEAR, earlier) else None

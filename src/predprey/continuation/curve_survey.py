@@ -18,6 +18,7 @@ from predprey.continuation.local_curves import (
     InvasionProblem,
     LocalProblem,
 )
+from predprey.continuation.normal_form import Hopf
 from predprey.continuation.rectangle import Rectangle
 from predprey.numerics.arclength import Curve, Point, continue_curve
 from predprey.numerics.arrays import Array, Mask
@@ -107,7 +108,7 @@ class CurveSurvey:
         """The size of the two slowest eigenvalues a little way off: at a double zero it is 0."""
         at = self.rectangle
         moved = x + 0.1 * ~held * (abs(x) + at.steady.floor) * np.linspace(1, 2, len(x))
-        p = at.parameters(place + 0.03 * np.array(at.scales(place)))
+        p = at.parameters(place + 0.03 * at.scales(place))
         jacobian = VectorField.of(at.model.without_delay()).jacobian(0.0, moved, p)[block][:, block]
         slowest = np.sort(abs(np.linalg.eigvals(np.nan_to_num(jacobian))))[:2]
         return float(slowest.prod() ** (1 / len(slowest)))
@@ -147,7 +148,7 @@ class CurveSurvey:
         coefficients = {}
         with suppress(np.linalg.LinAlgError):  # the point is more degenerate still
             if kind == "bautin":
-                coefficients = {"l2": second_lyapunov(problem.pair(u))}
+                coefficients = {"l2": second_lyapunov(Hopf(problem.expansion(u), u[-3] ** 0.5))}
             elif isinstance(problem, FoldProblem):
                 zero = Zero(problem.expansion(u))
                 coefficients = zero.cusp() if kind == "cusp" else zero.bogdanov_takens()

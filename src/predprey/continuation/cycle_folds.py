@@ -16,7 +16,7 @@ from predprey.continuation.cycle_branches import SMALL
 from predprey.continuation.floquet import Floquet
 from predprey.continuation.orbit import Orbit
 from predprey.continuation.rectangle import Rectangle
-from predprey.numerics.arclength import Bound, Point, Problem
+from predprey.numerics.arclength import Bound, Point, Problem, passes_through
 from predprey.numerics.arrays import Array
 from predprey.numerics.newton import NoConvergence
 
@@ -93,13 +93,8 @@ class CycleFoldProblem(Problem):
         shorter = [k for k, orbit in enumerate(orbits) if orbit.period < orbits[-1].period / 1.5]
         if shorter and abs(places[shorter[-1]] - places[-1]).max() < _STALLED:
             return "period"
-        there, onward = np.linalg.norm(places[-2:] - places[0], axis=1)
-        returns = there + onward < 1.02 * np.linalg.norm(places[-1] - places[-2])
-        return (
-            "closed"
-            if len(points) > 8 and returns and orbits[0].lies_between(*orbits[-2:])
-            else None
-        )
+        returns = len(points) > 8 and passes_through(*places[[-2, -1, 0]])
+        return "closed" if returns and orbits[0].lies_between(*orbits[-2:]) else None
 
     def refined(self, point: Point) -> Point | None:
         """As for the cycles."""

@@ -97,7 +97,7 @@ class _Scan:
         return point
 
     def linear(self, y: Array, shake: Any = 0.0) -> Linear:
-        return self.expansion.linear_at(y[:-1] * (1 + shake), self.problem.parameters_at(y[-1]))
+        return self.expansion.at(y[:-1] * (1 + shake), self.problem.parameters_at(y[-1])).linear
 
     def sample(self, place: float) -> _Sample | None:
         linear = self.linear(y := self.point(place).u)

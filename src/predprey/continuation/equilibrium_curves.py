@@ -5,7 +5,7 @@ either held at zero or solves its per-capita equation, so a curve meets the boun
 Delays do not move an equilibrium, so a delay model has the same curves.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,16 +15,9 @@ import sympy
 
 from predprey.continuation.sizes import typical_sizes
 from predprey.model.model import Model
-from predprey.numerics.arclength import (
-    Bound,
-    Curve,
-    Event,
-    Point,
-    Problem,
-    bordered_solve,
-    continue_curve,
-)
+from predprey.numerics.arclength import Bound, Curve, Event, Point, continue_curve
 from predprey.numerics.arrays import Array, Complex, Mask, floats
+from predprey.numerics.dense import DenseProblem
 from predprey.numerics.newton import NoConvergence, newton
 from predprey.systems.vector_field import VectorField
 
@@ -43,7 +36,7 @@ class Linearisation(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class EquilibriumProblem(Problem):
+class EquilibriumProblem(DenseProblem):
     """The equilibria with the `held` states at zero, as the parameter `index` goes low to high.
 
     `size` is the largest value expected of each state. Below its `floor`, changes in it are no
@@ -133,17 +126,10 @@ class EquilibriumProblem(Problem):
         """The entries of y that move."""
         return np.append(~self.held, True)
 
-    def equations(self, y: Array, scales: Array) -> tuple[Array, Array]:
-        """The equations of the free states, and their derivatives by the free entries, scaled."""
-        rates, slopes = self.linearise(y)
-        return rates[~self.held], (slopes * scales)[~self.held][:, self.free]
-
-    def solve(self, u: Array, normal: Array) -> tuple[Array, Array]:
-        """A dense solve, with every row and column scaled."""
-        scales, result = self.scales(u), np.zeros((2, len(u)))
-        border = (normal * scales)[self.free]
-        result[:, self.free] = bordered_solve(*self.equations(u, scales), border)
-        return result[0] * scales, result[1] * scales
+    def equations(self, u: Array, scales: Array) -> Array:
+        """Those of the free states."""
+        rates, slopes = self.linearise(u)
+        return np.concatenate([rates[:, None], (slopes * scales)[:, self.free]], axis=1)[~self.held]
 
     def correct(self, *arguments: Any) -> tuple[Point, int]:
         """As for any problem; but a state that is zero to rounding becomes zero."""
@@ -153,10 +139,11 @@ class EquilibriumProblem(Problem):
 
     def scales(self, u: Array) -> Array:
         """States change relatively, and so does a parameter that is small beside its range."""
-        scales = abs(u)
-        scales[:-1] += self.floor
-        scales[-1] = parameter_scale(scales[-1], self.high - self.low)
-        return scales
+        return self._ruler(u)
+
+    @cached_property
+    def _ruler(self) -> Callable[[Array], Array]:
+        return ruler(self.floor, np.array([self.high - self.low]))
 
     def bounds(self) -> Sequence[Bound]:
         """The range, and zero for each state that is not signed."""
@@ -179,9 +166,11 @@ class EquilibriumProblem(Problem):
         return self.point(end, a.tangent)
 
 
-def parameter_scale(value: float, span: float) -> float:
-    """The change of a parameter that is one unit of arclength, in a range of this length."""
-    return min(span / 4, 2 * abs(value) + span / 100)
+def ruler(floors: Array, spans: Array) -> Callable[[Array], Array]:
+    """The `scales` of some states with these floors, followed by parameters with these ranges."""
+    growth = np.repeat([1.0, 2.0], [len(floors), len(spans)])
+    least, most = np.append(floors, spans / 100), np.append(floors + np.inf, spans / 4)
+    return lambda u: np.minimum(growth * abs(u) + least, most)
 
 
 def equilibrium_curve(problem: EquilibriumProblem, seed: Array, *, hopf: bool = True) -> Curve:
@@ -258,10 +247,8 @@ def _branch_point(a: Any, b: Point) -> Point:
     """
     problem, middle = a.problem, (a.u + b.u) / 2
     scales, m = problem.scales(a.u), int(problem.free.sum())
-    nearby = (
-        problem.equations(y, scales)[1] for y in (a.u, b.u, middle + scales * problem.free / 9)
-    )
-    rows = np.fmax.reduce([abs(slopes).max(axis=1) for slopes in nearby])
+    nearby = (problem.equations(y, scales) for y in (a.u, b.u, middle + scales * problem.free / 9))
+    rows = np.fmax.reduce([abs(table[:, 1:]).max(axis=1) for table in nearby])
 
     def moved(v: Array) -> Array:
         y = middle.copy()
@@ -269,7 +256,7 @@ def _branch_point(a: Any, b: Point) -> Point:
         return np.asarray(y)
 
     def slopes(v: Array) -> Array:
-        return np.asarray(problem.equations(moved(v), scales)[1] / rows[:, None])
+        return np.asarray(problem.equations(moved(v), scales)[:, 1:] / rows[:, None])
 
     def correction(unknowns: Array) -> Array:
         v, w, s = unknowns[:m], unknowns[m:-1], unknowns[-1]
@@ -280,7 +267,7 @@ def _branch_point(a: Any, b: Point) -> Point:
             [second, first.T, np.zeros((m, 1))],
             [np.zeros((1, m)), column.T, np.zeros((1, 1))],
         ]
-        rates = problem.equations(moved(v), scales)[0] / rows
+        rates = problem.equations(moved(v), scales)[:, 0] / rows
         residual = np.hstack([rates + s * w, w @ first, (w @ w - 1) / 2])
         return np.asarray(-np.linalg.solve(np.block(blocks), residual))
 

@@ -5,32 +5,48 @@ vectors p and q of its least singular values, Newton's method solves p M q = 0, 
 p M' q. This is the minimally extended system (Govaerts, 2000), with borders that are always fresh.
 """
 
-import cmath
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, ClassVar
+from itertools import chain, compress
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import sympy
+from scipy.special import hyp0f1
 
-from predprey.continuation.equilibrium_curves import FAR, NOISE, RARE, RARER
+from predprey.continuation.equilibrium_curves import FAR, NOISE, RARE, RARER, ruler
 from predprey.continuation.normal_form import Expansion, Hopf
 from predprey.continuation.rectangle import Rectangle
-from predprey.numerics.arclength import Bound, Event, Point, Problem, bordered_solve
+from predprey.numerics.arclength import Bound, Event, Point
 from predprey.numerics.arrays import Array, Mask
-from predprey.numerics.newton import NoConvergence, newton
-from predprey.systems.tape import derivative, with_gradients
+from predprey.numerics.dense import DenseProblem, svd
+from predprey.numerics.newton import NoConvergence
+from predprey.systems.tape import at_one_point, derivative, product, total, with_gradients
 from predprey.systems.vector_field import VectorField
+
+Formulas = Sequence[Sequence[sympy.Expr]]  # the rows of a matrix
+KAPPA = sympy.Symbol("kappa", real=True)
+_TINY = 1e-300  # keeps a row of zeros from becoming NaN
+
+
+class Jets(NamedTuple):
+    """The equations of an equilibrium, and M. Along the last axis is a value, followed by its
+    scaled derivatives. Each row of M has been divided by its entry in `sizes`.
+    """
+
+    rates: Array
+    matrix: Array
+    sizes: Array
 
 
 @dataclass(frozen=True, eq=False)
-class LocalProblem(Problem):
-    """u is the states, any further unknown, and the place. The `held` states stay zero.
+class LocalProblem(DenseProblem):
+    """u is the states, any `further` unknown, and the place. The `held` states stay zero.
 
-    The critical root belongs to the states in `block`. A `jet` is an array whose last axis holds a
-    value and then its derivatives by u.
+    The critical root belongs to the states in `block`.
     """
 
     rectangle: Rectangle
@@ -38,17 +54,22 @@ class LocalProblem(Problem):
     block: Mask
 
     kind: ClassVar[str]
+    further: ClassVar[tuple[sympy.Symbol, ...]] = ()
     step_tolerance = 1e-6  # the error that is left is about its square
     shortest_step = 1e-7
 
     @abstractmethod
-    def jets(self, u: Array, scales: Array) -> tuple[Array, Array]:
-        """The equations of an equilibrium, and M with columns for the scaled states."""
+    def matrix(self) -> Formulas:
+        """M."""
+
+    def columns(self, scales: Array) -> Array:
+        """The unit of each column of M."""
+        return np.asarray(scales[: self.n][self.block])
 
     def null_vectors(self, matrix: Array) -> tuple[Array, Array]:
-        """The p, as rows, and the q, as columns."""
-        left, _, right = np.linalg.svd(matrix)
-        return left.T[-1:], right[-1:].T
+        """The p and the q, as rows."""
+        left, _, right = svd(matrix)
+        return left.T[-1:], right[-1:]
 
     def events(self) -> Sequence[Event]:
         """The points of codimension two that are looked for along the curve."""
@@ -60,88 +81,104 @@ class LocalProblem(Problem):
         return len(self.held)
 
     @cached_property
-    def free(self) -> Mask:
-        """The entries of u that move."""
-        return np.append(~self.held, [True, True])
+    def free(self) -> Any:
+        """The numbers of the entries of u that move."""
+        return np.flatnonzero(np.append(~self.held, [True] * (len(self.further) + 2)))
 
-    def evaluate(self, field: VectorField, u: Array) -> Array:
-        """The jets of some formulas. Where one is 0/0, the block invades alone."""
-        x, p = u[: self.n], self.rectangle.parameters(u[-2:])
-        compiled = _with_gradients(field, self.rectangle.indices)
-        table = compiled(0.0, x, p)
-        if not np.isfinite(table.sum()) and self.held.any():
-            rare = np.where(self.block, RARE, RARER) * self.rectangle.steady.size
-            table = compiled(0.0, np.where(self.held, rare, x), p)
-        table, jets = table.reshape(-1, self.n + 3), np.zeros((len(field.rates), 1 + len(u)))
-        jets[:, : 1 + self.n], jets[:, -2:] = table[:, :-2], table[:, -2:]
-        jets[:, 1 : 1 + self.n][:, self.held] = 0
-        return jets
+    @cached_property
+    def unknowns(self) -> tuple[sympy.Symbol, ...]:
+        """Their symbols."""
+        field, place = self.rectangle.steady.field, self.rectangle.indices
+        return *compress(field.u, ~self.held), *self.further, *(field.p[i] for i in place)
 
-    def equations(self, u: Array, scales: Array) -> tuple[Array, Array]:
-        """The residuals, and their derivatives by the free entries; all are scaled."""
-        rates, matrix = self.jets(u, scales)
-        weights = np.append(1, scales)
-        matrix = matrix * weights
-        # A row may vanish on the curve, so its size takes in its derivatives.
-        matrix /= abs(matrix).max(axis=(1, 2), keepdims=True) + 1e-300
-        if not np.isfinite(matrix.sum()):
+    @cached_property
+    def steady(self) -> tuple[sympy.Expr, ...]:
+        """The equations of the states that are present."""
+        return tuple(compress(self.rectangle.steady.field.rates, ~self.held))
+
+    def linear(self) -> list[tuple[sympy.Expr, Formulas]]:
+        """The lags and matrices of the block's `Linear` equation, starting with the lag 0."""
+        return _linear(VectorField.of(self.rectangle.model), tuple(self.block.tolist()))
+
+    def compile(self, formulas: Sequence[sympy.Expr], *by: sympy.Symbol) -> Callable[..., Array]:
+        """A function of u with a row for each formula: its value, and its derivatives `by` some.
+
+        Where one is 0/0, the block invades alone.
+        """
+        at, field = self.rectangle, self.rectangle.steady.field
+        compiled = _with_gradients(tuple(formulas), by, (*field.u, *self.further, *field.p))
+        rare = np.where(self.block, RARE, RARER) * at.steady.size
+
+        def evaluate(u: Array) -> Array:
+            own, p = u.tolist()[:-2], at.parameters(u[-2:]).tolist()
+            table = compiled(*own, *p)
+            if len(self.steady) < self.n and not math.isfinite(sum(table)):
+                own[: self.n] = np.where(self.held, rare, u[: self.n]).tolist()
+                table = compiled(*own, *p)
+            return np.array(table, float).reshape(len(formulas), -1)
+
+        return evaluate
+
+    @cached_property
+    def _table(self) -> Callable[..., Array]:
+        return self.compile([*self.steady, *chain(*self.matrix())], *self.unknowns)
+
+    def jets(self, u: Array, scales: Array) -> Jets:
+        """A row of M may vanish on the curve, so its size takes in its derivatives."""
+        table, units, count = self._table(u), self.columns(scales), len(self.steady)
+        table[:, 1:] *= scales[self.free]
+        matrix = table[count:].reshape(-1, len(units), table.shape[1]) * units[:, None]
+        sizes = abs(matrix).max(axis=(1, 2)) + _TINY
+        return Jets(table[:count], matrix / sizes[:, None, None], sizes)
+
+    def solution(self, u: Array) -> Jets:
+        """What the tests share."""
+        return self.jets(u, self.scales(u))
+
+    def equations(self, u: Array, scales: Array) -> Array:
+        """Those of an equilibrium, and p M q."""
+        jets = self.jets(u, scales)
+        if not jets.sizes.max() < np.inf:
             raise NoConvergence("the equations are undefined")
-        left, right = self.null_vectors(matrix[..., 0])
-        singular = (left @ matrix.transpose(2, 0, 1) @ right).reshape(len(weights), -1).T
-        rows = np.concatenate([self.balanced(rates * weights, u, scales), singular])
-        return rows[:, 0], rows[:, 1:][:, self.free]
+        left, right = self.null_vectors(jets.matrix[..., 0])
+        singular = left @ (right @ jets.matrix).swapaxes(0, 1)
+        return np.concatenate([self.balanced(jets), *singular])
 
-    def balanced(self, rates: Array, u: Array, scales: Array) -> Array:
-        """The jets of the equations of an equilibrium, each of size 1."""
-        return np.asarray(rates / abs(rates).max(axis=1, keepdims=True))
+    def balanced(self, jets: Jets) -> Array:
+        """The equations of an equilibrium, each of size 1."""
+        return np.asarray(jets.rates / abs(jets.rates).max(axis=1, keepdims=True))
 
-    def solve(self, u: Array, normal: Array) -> tuple[Array, Array]:
-        """A dense solve."""
-        scales, result = self.scales(u), np.zeros((2, len(u)))
-        border = (normal * scales)[self.free]
-        result[:, self.free] = bordered_solve(*self.equations(u, scales), border)
-        return result[0] * scales, result[1] * scales
+    def is_astray(self, u: Array) -> bool:
+        """Half a side beyond the rectangle."""
+        return self.rectangle.room(u[-2:]) < -0.5
 
-    def project(self, guess: Array) -> Point:
-        """The point of the curve nearest to a guess, by Newton's method with the shortest steps."""
-        scales, tangent, residual = self.scales(guess), np.zeros(len(guess)), np.inf
+    def floors(self) -> Array:
+        """For each state and further unknown, the size down to which it changes relatively."""
+        return self.rectangle.steady.floor
 
-        def correction(u: Array) -> Array:
-            nonlocal scales, residual
-            scales, step = self.scales(u), np.zeros(len(u))
-            values, slopes = self.equations(u, scales)
-            left, sizes, right = np.linalg.svd(slopes)
-            rank, residual = len(right) - 1, abs(values).max()
-            if not sizes[rank - 1] > 1e-10 or self.rectangle.room(u[-2:]) < -0.5:
-                raise NoConvergence("there is no regular curve nearby")
-            tangent[self.free] = right[-1]
-            step[self.free] = -(values @ left[:, :rank] / sizes[:rank]) @ right[:rank]
-            return step * scales
-
-        u = newton(
-            correction, guess, self.tolerance, 30, 0.5, norm=lambda d: max(abs(d / scales))
-        ).x
-        if residual > 1e-7:
-            raise NoConvergence("the equations contradict one another")
-        for _, entry, low, high in self.bounds():
-            if not low - 1e-9 * scales[entry] <= u[entry] <= high + 1e-9 * scales[entry]:
-                raise NoConvergence("the point is out of bounds")
-            u[entry] = np.clip(u[entry], low, high)
-        return self.point(u, tangent * scales)
+    @cached_property
+    def _ruler(self) -> Callable[[Array], Array]:
+        return ruler(self.floors(), self.rectangle.span)
 
     def scales(self, u: Array) -> Array:
-        """States change relatively."""
-        states = abs(u[: self.n]) + self.rectangle.steady.floor
-        return np.concatenate([states, self.rectangle.scales(u[-2:])])
+        """As for equilibria."""
+        return self._ruler(u)
 
     def longest_step(self, point: Point) -> float:
         """A twentieth of a side, at most."""
         return 0.2
 
     def bounds(self) -> Sequence[Bound]:
-        """The edges, and zero for each state that is not signed."""
+        """The edges, and zero for each state that is not signed. Beyond zero, a Hopf curve's
+        kappa stands for neutral saddles, which are no bifurcation.
+        """
+        return self._bounds
+
+    @cached_property
+    def _bounds(self) -> Sequence[Bound]:
         states = np.flatnonzero(~self.rectangle.steady.signed & ~self.held).tolist()
-        return [*self.rectangle.bounds(), *(Bound("zero", i, 0, np.inf) for i in states)]
+        kappa = [Bound("double zero", -3, 0, np.inf)] * len(self.further)
+        return [*self.rectangle.bounds(), *(Bound("zero", i, 0, np.inf) for i in states), *kappa]
 
     def ending(self, points: Sequence[Point]) -> str | None:
         """A curve that runs away is left."""
@@ -160,64 +197,45 @@ class LocalProblem(Problem):
         """The derivatives of the model at a point."""
         return self.rectangle.expansion(u[: self.n], u[-2:], self.held)
 
-    def slopes(self, u: Array, by: tuple[int, ...] = ()) -> tuple[Array, Array]:
-        """The jets of the free states' equations, and of their derivatives in states and `by`."""
-        jets, present = self.evaluate(_with_slopes(self.rectangle.steady.field, by), u), ~self.held
-        slopes = jets[self.n :].reshape(self.n, self.n + len(by), -1)
-        return jets[: self.n][present], slopes[present][:, self.free[: self.n + len(by)]]
-
-    def characteristic(self, u: Array, scales: Array) -> tuple[Array, Array, Array]:
-        """The jets of the equations, and of the block's `Linear`: its lags and its matrices."""
-        field, n = VectorField.of(self.rectangle.model), self.n
-        jets = self.evaluate(_with_linear(self.rectangle.steady.field, field), u)
-        count, units = 1 + len(field.sources), scales[:n][self.block]
-        matrices = jets[n + count :].reshape(count, n, n, -1)[:, self.block][:, :, self.block]
-        matrices = matrices * (units / units[:, None])[..., None]
-        return jets[:n][~self.held], jets[n : n + count], matrices
-
 
 class FoldProblem(LocalProblem):
-    """M is the derivative of the equations of the states that are present."""
+    """M is the derivative of the equations of the states that are present.
+
+    A per-capita equation stays regular where its state vanishes.
+    """
 
     kind = "fold"
 
-    def jets(self, u: Array, scales: Array) -> tuple[Array, Array]:
-        """A per-capita equation stays regular where its state vanishes."""
-        rates, slopes = self.slopes(u)
-        return rates, slopes * scales[: self.n][~self.held, None]
+    def matrix(self) -> Formulas:
+        """M."""
+        return _slopes(self.steady, self.unknowns[:-2])
 
     def events(self) -> Sequence[Event]:
         """Cusps, and double zeros."""
+        count, per_capita = len(self.steady), self.rectangle.steady.per_capita[self.block]
+        lagged = self.compile(list(chain(*_combined(self.linear()))))
+
+        @lru_cache(maxsize=self.max_steps)
+        def at(point: Point) -> tuple[Any, Any, Any]:
+            """p B(q, q); the share of the tangent that is along q; and p Delta'(0) q."""
+            _, matrix, sizes = point.solution
+            p, q = _oriented_null_vectors(matrix[..., 0])
+            units, x = self.columns(self.scales(point.u)), point.u[: self.n][self.block]
+            # The left null vector of the model's own Jacobian, in which x multiplies a row.
+            w = p * units / (sizes * np.where(per_capita, x + RARER * units, 1))
+            w *= np.sign(x[per_capita] + _TINY).prod() / abs(w).max()
+            slope = w @ (q + lagged(point.u).reshape(count, count) @ (q * units) / units)
+            along = q @ (point.tangent[: self.n][self.block] / units)
+            return p @ (matrix[..., 1:-2] @ q) @ q, along, slope
 
         def bend(point: Point) -> float:
-            """p B(q, q), with q pointing along the curve, as it does exactly at a cusp."""
-            value, along = self._quadratic(point)
-            return value * along
-
-        def flat(point: Point) -> bool:
-            return abs(self._quadratic(point)[1]) > 0.9
+            """With q pointing along the curve, as it does exactly at a cusp."""
+            return at(point)[0] * at(point)[1]
 
         return [
-            Event("cusp", bend, lambda _: NOISE**1.5, confirm=flat),
-            Event("bogdanov-takens", self._double_zero, lambda _: NOISE**1.5),
+            Event("cusp", bend, lambda _: NOISE**1.5, confirm=lambda p: abs(at(p)[1]) > 0.9),
+            Event("bogdanov-takens", lambda p: at(p)[2], lambda _: NOISE**1.5),
         ]
-
-    def _quadratic(self, point: Point) -> tuple[float, float]:
-        scales, present = self.scales(point.u), np.flatnonzero(~self.held)
-        matrix = self.jets(point.u, scales)[1] * np.append(1, scales)
-        matrix /= abs(matrix).max(axis=(1, 2), keepdims=True)
-        p, q = _oriented_null_vectors(matrix[..., 0])
-        value = p @ (matrix[..., 1 + present] @ q) @ q
-        return float(value), float(q @ (point.tangent / scales)[present])
-
-    def _double_zero(self, point: Point) -> float:
-        """p Delta'(0) q, which vanishes with the slope of the characteristic function."""
-        _, lags, jets = self.characteristic(point.u, self.scales(point.u))
-        rows = abs(jets * np.append(1, self.scales(point.u))).max(axis=(0, 2, 3))[:, None]
-        matrices = jets[..., 0]
-        slope = (np.eye(len(rows)) + np.tensordot(lags[:, 0], matrices, 1)) / rows
-        p, q = _oriented_null_vectors(matrices.sum(axis=0) / rows)
-        return float(p @ slope @ q * rows.min())
 
 
 class InvasionProblem(LocalProblem):
@@ -225,10 +243,9 @@ class InvasionProblem(LocalProblem):
 
     kind = "transcritical"
 
-    def jets(self, u: Array, scales: Array) -> tuple[Array, Array]:
+    def matrix(self) -> Formulas:
         """No delay moves a zero root."""
-        rates, _, matrices = self.characteristic(u, scales)
-        return rates, matrices.sum(axis=0)
+        return _combined([(sympy.S.One, matrix) for _, matrix in self.linear()])
 
 
 class CrossingProblem(LocalProblem):
@@ -239,20 +256,22 @@ class CrossingProblem(LocalProblem):
 
     kind = "transcritical"
 
-    def jets(self, u: Array, scales: Array) -> tuple[Array, Array]:
+    def matrix(self) -> Formulas:
         """The equations outnumber the unknowns, but agree."""
-        rates, slopes = self.slopes(u, self.rectangle.indices)
-        return rates, slopes * scales[self.free, None]
+        return _slopes(self.steady, self.unknowns)
 
-    def balanced(self, rates: Array, u: Array, scales: Array) -> Array:
+    def columns(self, scales: Array) -> Array:
+        """Those of all the unknowns."""
+        return np.asarray(scales[self.free])
+
+    def balanced(self, jets: Jets) -> Array:
         """An equation may vanish with all its first derivatives."""
-        matrix = self.jets(u, scales)[1] * np.append(1, scales)
-        return np.asarray(rates / abs(matrix).max(axis=(1, 2))[:, None])
+        return jets.rates / jets.sizes[:, None]
 
     def null_vectors(self, matrix: Array) -> tuple[Array, Array]:
         """M has two more columns than rows."""
-        left, _, right = np.linalg.svd(matrix)
-        return left.T[-1:], right[-3:].T
+        left, _, right = svd(matrix)
+        return left.T[-1:], right[-3:]
 
 
 class CollapseProblem(LocalProblem):
@@ -265,22 +284,22 @@ class CollapseProblem(LocalProblem):
 
     def shrunk(self, x: Array) -> Array:
         """The states with the block at that total."""
-        total = (x / self.rectangle.steady.size)[self.block].sum()
-        return np.where(self.block, x * RARE / total, x)
+        share = (x / self.rectangle.steady.size)[self.block].sum()
+        return np.where(self.block, x * RARE / share, x)
 
-    def scales(self, u: Array) -> Array:
+    def floors(self) -> Array:
         """The tiny states change relatively too."""
-        scales = super().scales(u)
-        scales[: self.n][self.block] = (abs(u[: self.n]) + 0.1 * RARE * self.rectangle.steady.size)[
-            self.block
-        ]
-        return scales
+        return np.where(self.block, 0.1 * RARE * self.rectangle.steady.size, super().floors())
 
-    def jets(self, u: Array, scales: Array) -> tuple[Array, Array]:
-        """The equations are those of the branch."""
-        weights, excess = self.block / self.rectangle.steady.size, np.zeros(1 + len(u))
-        excess[0], excess[1 : 1 + self.n] = weights @ u[: self.n] - RARE, weights
-        return self.evaluate(self.rectangle.steady.field, u)[~self.held], excess[None, None]
+    def matrix(self) -> Formulas:
+        """M."""
+        steady = self.rectangle.steady
+        shares = (x / size for x, size in zip(steady.field.u, steady.size.tolist(), strict=True))
+        return [[sum(compress(shares, self.block)) - RARE]]
+
+    def columns(self, scales: Array) -> Array:
+        """M is a number."""
+        return np.ones(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -293,119 +312,116 @@ class HopfProblem(LocalProblem):
 
     floor: float
     kind = "hopf"
+    further = (KAPPA,)
 
-    @cached_property
-    def free(self) -> Mask:
-        """The entries of u that move."""
-        return np.append(~self.held, [True, True, True])
+    def floors(self) -> Array:
+        """As for any local curve, with that of kappa."""
+        return np.append(super().floors(), self.floor)
 
-    def scales(self, u: Array) -> Array:
-        """As for any local curve, with kappa."""
-        states, kappa = abs(u[: self.n]) + self.rectangle.steady.floor, abs(u[-3]) + self.floor
-        return np.concatenate([states, [kappa, *self.rectangle.scales(u[-2:])]])
+    def matrix(self) -> Formulas:
+        """The negative of M, with cos(omega lag) and sin(omega lag)/omega as series in kappa."""
+        half, (present, *delayed) = sympy.S.Half, self.linear()
+        even = [(sympy.S.One, present[1])]
+        odd: list[Any] = [(sympy.S.NegativeOne, sympy.eye(len(present[1])).tolist())]
+        for lag, matrix in delayed:
+            even.append((Hyp0f1(half, -KAPPA * lag**2 / 4), matrix))
+            odd.append((-lag * Hyp0f1(3 * half, -KAPPA * lag**2 / 4), matrix))
+        c, s = _combined(even), _combined(odd)
+        halves = [*zip(c, _combined([(-KAPPA, s)]), strict=True), *zip(s, c, strict=True)]
+        return [[*left, *right] for left, right in halves]
 
-    def bounds(self) -> Sequence[Bound]:
-        """Beyond kappa = 0 lie neutral saddles, which are no bifurcation."""
-        return [*super().bounds(), Bound("double zero", -3, 0, np.inf)]
-
-    def jets(self, u: Array, scales: Array) -> tuple[Array, Array]:
+    def columns(self, scales: Array) -> Array:
         """The two halves of M are brought to one unit of time."""
-        rates, lags, matrices = self.characteristic(u, scales)
-        kappa, unit, m = u[-3], np.sqrt(scales[-3]), matrices.shape[1]
-        even, odd = -matrices[0], np.zeros_like(matrices[0])
-        odd[..., 0] = np.eye(m)
-        for lag, matrix in zip(lags[1:], matrices[1:], strict=True):
-            cosine, sine = _waves(kappa, lag)
-            even, odd = even - _times(matrix, cosine), odd + _times(matrix, sine)
-        whole = np.empty((2 * m, 2 * m, 1 + len(u)))
-        whole[:m, :m] = whole[m:, m:] = even
-        whole[m:, :m], whole[:m, m:] = odd * unit, odd * (-kappa / unit)
-        whole[:m, m:, -3] -= odd[..., 0] / unit
-        return rates, whole
+        units = super().columns(scales)
+        return np.concatenate([units, units / scales[-3] ** 0.5])
 
     def null_vectors(self, matrix: Array) -> tuple[Array, Array]:
         """M loses two ranks. At kappa = 0 only a q with an upper half gives two equations."""
-        left, _, right = np.linalg.svd(matrix)
+        left, _, right = svd(matrix)
         upper = (right[-2:, : len(right) // 2] ** 2).sum(axis=1)
-        return left.T[-2:], right[-2 + upper.argmax(), :, None]
+        return left.T[-2:], right[None, upper.argmax() - 2]
 
     def events(self) -> Sequence[Event]:
-        """Bautin and fold-Hopf points."""
+        """Bautin points; and fold-Hopf points, if there can be a third root."""
+        expansion = None
 
         def oscillates(point: Point) -> bool:
             return bool(point.u[-3] > 1e-6 * self.floor)
 
         def l1(point: Point) -> float:
             """Without its pole at kappa = 0."""
-            kappa = point.u[-3]
+            nonlocal expansion
+            u, kappa = point.u, point.u[-3]
+            if not oscillates(point):
+                return np.nan
+            expansion = expansion or self.expansion(u)
+            here = expansion.at(u[: self.n], self.rectangle.parameters(u[-2:]))
             try:
-                value = self.pair(point.u).first_lyapunov() if oscillates(point) else None
+                value = Hopf(here, kappa**0.5).first_lyapunov()
             except np.linalg.LinAlgError:
                 value = None
             return np.nan if value is None else value * (kappa / (kappa + self.floor)) ** 1.5
 
         def determinant(point: Point) -> float:
             """Over kappa, with which it vanishes at a double zero."""
-            steady = self.rectangle.steady
-            jets = self.evaluate(steady.field, point.u)[~self.held, 1:] * self.scales(point.u)
-            slopes = (jets / abs(jets).max(axis=1, keepdims=True))[:, : self.n][:, ~self.held]
+            slopes = self.balanced(point.solution)[:, 1:-3]
             return np.linalg.det(slopes) * self.floor / point.u[-3] if oscillates(point) else np.nan
 
-        return [Event("bautin", l1), Event("fold-hopf", determinant, lambda _: NOISE**1.5)]
+        events = [Event("bautin", l1), Event("fold-hopf", determinant, lambda _: NOISE**1.5)]
+        planar = (self.block | ~self.held).sum() < 3 and not self.rectangle.model.delayed_terms
+        return events[:1] if planar else events
 
-    def pair(self, u: Array) -> Hopf:
-        """The critical pair of roots at a point."""
-        return Hopf(self.expansion(u), float(np.sqrt(u[-3])))
+
+class Hyp0f1(sympy.Function):
+    """The series 0F1(b; z). At z = -x^2/4 it is cos(x) for b = 1/2, and sin(x)/x for b = 3/2."""
+
+    _imp_ = staticmethod(hyp0f1)
+
+    def fdiff(self, argindex: int = 2) -> sympy.Expr:
+        """The derivative in z."""
+        b, z = self.args
+        return Hyp0f1(b + 1, z) / b
+
+    def _eval_evalf(self, prec: int) -> sympy.Expr:
+        return sympy.hyper([], self.args[:1], self.args[1])._eval_evalf(prec)
 
 
 def _oriented_null_vectors(matrix: Array) -> tuple[Array, Array]:
     """Unit p and q whose product is a positive multiple of the adjugate, and so is continuous."""
     if not np.isfinite(matrix.sum()):
         return matrix[0] * np.nan, matrix[0] * np.nan
-    left, _, right = np.linalg.svd(matrix)
+    left, _, right = svd(matrix)
     return left[:, -1] * np.linalg.det(left @ right), right[-1]
 
 
-def _times(jets: Array, factor: Array) -> Array:
-    product = jets * factor[0]
-    product[..., 1:] += jets[..., :1] * factor[1:]
-    return product
-
-
-def _waves(kappa: float, lag: Array) -> tuple[Array, Array]:
-    """The jets of cos(omega lag) and sin(omega lag)/omega."""
-    tau = lag[0]
-    angle = cmath.sqrt(kappa) * tau
-    c, s = np.cos(angle).real, tau * np.sinc(angle / np.pi).real
-    cosine, sine = -kappa * s * lag, c * lag
-    cosine[0], cosine[-3] = c, -tau * s / 2
-    sine[0], sine[-3] = s, (tau * c - s) / (2 * kappa) if abs(angle) > 1e-4 else -(tau**3) / 6
-    return cosine, sine
-
-
-@lru_cache(maxsize=64)
-def _with_gradients(field: VectorField, by: tuple[int, ...]) -> Callable[..., Array]:
-    return field.compile(with_gradients(field.rates, [*field.u, *(field.p[i] for i in by)]))
-
-
-@lru_cache(maxsize=64)
-def _with_slopes(steady: VectorField, by: tuple[int, ...]) -> VectorField:
-    """The equations, and then row by row their derivatives by the states and some parameters."""
-    variables = [*steady.u, *(steady.p[i] for i in by)]
-    slopes = [derivative(g, {x: sympy.S.One}) for g in steady.rates for x in variables]
-    return replace(steady, rates=(*steady.rates, *slopes))
-
-
-@lru_cache(maxsize=64)
-def _with_linear(steady: VectorField, field: VectorField) -> VectorField:
-    """The equations, and then the lags and the matrices of `Linear` at an equilibrium."""
-    terms = [(field.p[j], field.u[i]) for j, i in zip(field.delayed, field.sources, strict=True)]
-    columns: list[Any] = [field.u]
-    columns += [[term if x == source else None for x in field.u] for term, source in terms]
-    entries = [
-        sympy.S.Zero if x is None else derivative(f, {x: sympy.S.One}).xreplace(dict(terms))
-        for variables in columns
-        for f in field.rates
-        for x in variables
+def _combined(terms: Sequence[tuple[sympy.Expr, Formulas]]) -> Formulas:
+    """The sum of some matrices, each times its factor."""
+    factors, matrices = zip(*terms, strict=True)
+    return [
+        [total(map(product, factors, entries)) for entries in zip(*rows, strict=True)]
+        for rows in zip(*matrices, strict=True)
     ]
-    return replace(steady, rates=(*steady.rates, sympy.S.Zero, *field.lags, *entries))
+
+
+@lru_cache(maxsize=64)
+def _with_gradients(formulas: Any, by: Any, inputs: Any) -> Callable[..., list[Any]]:
+    return at_one_point(with_gradients(formulas, by), inputs)
+
+
+@lru_cache(maxsize=64)
+def _slopes(formulas: tuple[sympy.Expr, ...], by: tuple[sympy.Symbol, ...]) -> Formulas:
+    return [with_gradients([formula], by)[1:] for formula in formulas]
+
+
+@lru_cache(maxsize=64)
+def _linear(field: VectorField, block: tuple[bool, ...]) -> list[tuple[sympy.Expr, Formulas]]:
+    rates, states = list(compress(field.rates, block)), list(compress(field.u, block))
+    at_rest = {field.p[j]: field.u[i] for j, i in zip(field.delayed, field.sources, strict=True)}
+
+    def matrix(directions: list[dict[sympy.Symbol, sympy.Expr]]) -> Formulas:
+        return [[derivative(f, along).xreplace(at_rest) for along in directions] for f in rates]
+
+    return [(sympy.S.Zero, matrix([{x: sympy.S.One} for x in states]))] + [
+        (lag, matrix([{term: sympy.Integer(x == source)} for x in states]))
+        for lag, (term, source) in zip(field.lags, at_rest.items(), strict=True)
+    ]

@@ -5,6 +5,7 @@ of the resolvent, which extends them to delay equations.
 """
 
 from collections.abc import Collection
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -31,17 +32,24 @@ class Expansion:
         varied = [*varied, list(model.parameters)[problem.index]]
         self.coordinates = Coordinates.of(model, False, problem.size, present, varied)
         self.field, self.index = self.coordinates.field, problem.index
-        self.u = self.coordinates.encode(y[:-1])
-        self.p = self.field.at_rest(self.u, problem.parameters_at(y[-1]))
-        self.linear = self.linear_at(y[:-1], problem.parameters_at(y[-1]))
+        self._move(y[:-1], problem.parameters_at(y[-1]))
 
-    def linear_at(self, x: Array, parameters: Array) -> Linear:
-        """The linearisation at any equilibrium x on the same face."""
-        return Linear.of(self.field, self.coordinates.encode(x), parameters)
+    def at(self, x: Array, parameters: Array) -> "Expansion":
+        """The derivatives at any equilibrium x on the same face."""
+        moved = copy(self)
+        moved._move(x, parameters)
+        return moved
+
+    def _move(self, x: Array, parameters: Array) -> None:
+        self.u = x[self.coordinates.present] / self.coordinates.unit
+        self.p = self.field.at_rest(self.u, parameters)
+        self.linear = Linear.of(self.field, self.u, parameters)
 
     def form(self, *modes: Mode) -> Complex:
         """The second or third derivative, applied to some modes."""
-        lags, sources = self.linear.lags[1:], list(self.field.sources)
+        if not (sources := list(self.field.sources)):
+            return np.asarray(self.along(*(v for _, v in modes)))
+        lags = self.linear.lags[1:]
         directions = [np.append(v, v[sources] * np.exp(-rate * lags)) for rate, v in modes]
         return np.asarray(self.along(*directions))
 
@@ -53,8 +61,7 @@ class Expansion:
 class Hopf:
     """The pair of roots +-i omega at an equilibrium.
 
-    `mode` is the eigenvector in all the model's states and in their own units, of length 1. `right`
-    is the same in the expansion's coordinates, and `left` is its dual.
+    `right` is its `mode` in the expansion's coordinates, and `left` is the dual of that.
     """
 
     def __init__(self, expansion: Expansion, omega: float) -> None:
@@ -65,18 +72,25 @@ class Hopf:
         k = abs(inverse.diagonal()).argmax()
         self.right = inverse[:, k] / np.linalg.norm(inverse[:, k] * coordinates.unit)
         self.left = inverse[k] / (inverse[k] @ linear.slope(1j * omega) @ self.right)
-        self.mode = np.zeros(len(coordinates.present), complex)
-        self.mode[coordinates.present] = self.right * coordinates.unit
+
+    @property
+    def mode(self) -> Complex:
+        """The eigenvector in all the model's states and in their own units, of length 1."""
+        coordinates = self.expansion.coordinates
+        mode = np.zeros(len(coordinates.present), complex)
+        mode[coordinates.present] = self.right * coordinates.unit
+        return mode
 
     def first_lyapunov(self) -> float | None:
         """Re(c1)/omega for that eigenvector; None if 0 or 2 i omega is a root as well."""
         form, delta, z = self.expansion.form, self.expansion.linear.delta, 1j * self.omega
         mode, mirror = (z, self.right), (-z, self.right.conj())
         try:
-            double = (2 * z, np.linalg.solve(delta(2 * z), form(mode, mode)))
-            mean = (0j, np.linalg.solve(delta(0), form(mode, mirror)))
+            squares = np.array([form(mode, mode), form(mode, mirror)])
+            second = np.linalg.solve(delta([2 * z, 0]), squares[..., None])[..., 0]
         except np.linalg.LinAlgError:
             return None
+        double, mean = (2 * z, second[0]), (0j, second[1])
         terms = [form(mode, mode, mirror), form(mirror, double), 2 * form(mode, mean)]
         l1 = _real_sum(self.left * np.array(terms)) / (2 * self.omega)
         return l1 if np.isfinite(l1) else None

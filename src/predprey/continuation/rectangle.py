@@ -1,6 +1,6 @@
 """A model over a rectangle of two parameters: what all curves in two parameters share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 
 from predprey import display
-from predprey.continuation.equilibrium_curves import EquilibriumProblem, parameter_scale
+from predprey.continuation.equilibrium_curves import EquilibriumProblem, ruler
 from predprey.continuation.normal_form import Expansion
 from predprey.model.model import Model
 from predprey.numerics.arclength import Bound
@@ -43,12 +43,13 @@ class Rectangle:
     def parameters(self, place: Array) -> Array:
         """All the parameters."""
         p = self.steady.parameters.copy()
-        p[self.indices[0]], p[self.indices[1]] = place
+        p[self.indices[0]], p[self.indices[1]] = place.tolist()
         return p
 
-    def scales(self, place: Array) -> list[float]:
-        """The changes of the two that are one unit of arclength."""
-        return list(map(parameter_scale, place.tolist(), self.span.tolist()))
+    @cached_property
+    def scales(self) -> Callable[[Array], Array]:
+        """The changes of a place that are one unit of arclength."""
+        return ruler(np.zeros(0), self.span)
 
     def bounds(self) -> Sequence[Bound]:
         """The edges."""

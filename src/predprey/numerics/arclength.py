@@ -4,6 +4,7 @@ A `Problem` owns the equations, their linear algebra and any mesh. An `Event` is
 function. The last entry of u is called the parameter, though the loop treats it like the others.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -23,6 +24,7 @@ SLOW_GROWTH = 0.7  # after more iterations than that
 RETREAT = 0.4  # after a step that failed
 DIVERGENCE = 10  # a correction this many times an earlier one will not converge
 REFINEMENTS = 5  # of the mesh, within one step
+DETOUR = 1.02  # an arc is at most this many times as long as its chord
 JUMP = 1e-3  # a test that keeps this share of its size where it changes sign has a pole or a kink
 
 
@@ -88,7 +90,8 @@ class Problem(ABC):
     iterations = 12
     max_steps = 2000
     shortest_step = 1e-9
-    deviation = 0.15  # the corrector may move a point by this share of the step
+    deviation = 0.15  # a new point may be this share of the step away from the tangent
+    extrapolates = False  # from two points; which cannot be done while a mesh moves
 
     @abstractmethod
     def solve(self, u: Array, normal: Array) -> tuple[Array, Array]:
@@ -136,11 +139,11 @@ class Problem(ABC):
 
     def point(self, u: Array, direction: Array) -> Point:
         """The point u, with a tangent of unit length."""
-        return Point(self, u, direction / np.linalg.norm(direction / self.scales(u)))
+        return Point(self, u, direction / _length(direction / self.scales(u)))
 
     def distance(self, a: Array, b: Array) -> float:
         """The length of a short chord."""
-        return float(np.linalg.norm((b - a) / self.scales(a)))
+        return _length((b - a) / self.scales(a))
 
     def normal(self, u: Array, direction: Array) -> Array:
         """The normal of the planes that are at right angles to a direction at u."""
@@ -205,17 +208,6 @@ class Problem(ABC):
             for _ in range(6):
                 a, b = self.pinned(at(a.u[entry] / 10), entry), a
         return at(0)
-
-
-def bordered_solve(residual: Array, slopes: Array, normal: Array) -> Array:
-    """The two solutions of `Problem.solve` as rows, from a dense matrix with scaled columns."""
-    matrix = np.vstack([slopes, normal])
-    right = np.zeros((len(matrix), 2))
-    right[:-1, 0], right[-1, 1] = -residual, 1
-    if len(matrix) > len(normal):  # some equations follow from the others
-        return np.asarray(np.linalg.lstsq(matrix, right)[0].T, float)
-    rows = abs(matrix).max(axis=1, keepdims=True)
-    return np.linalg.solve(matrix / rows, right / rows).T
 
 
 @dataclass(frozen=True)
@@ -285,7 +277,7 @@ def _follow(point: Point, step: float) -> _Half:
     for _ in range(point.problem.max_steps):
         step = min(step, point.problem.longest_step(point))
         try:
-            new, iterations = _advance(point, step)
+            new, iterations = _advance(point, step, points[-2:-1])
             if crossed := _crossed_bound(point, new):
                 return _Half([*points, new], *crossed)
         except NoConvergence:
@@ -303,11 +295,12 @@ def _follow(point: Point, step: float) -> _Half:
     return _Half(points, "lost")
 
 
-def _advance(point: Point, step: float) -> tuple[Point, int]:
+def _advance(point: Point, step: float, before: Sequence[Point]) -> tuple[Point, int]:
     """Predict along the tangent, correct at right angles to it, and refine the mesh if need be."""
     problem, guess = point.problem, point.u + step * point.heading
     normal = problem.normal(point.u, point.tangent)
-    new, iterations = problem.correct(guess, normal, problem.step_tolerance)
+    bend = _bend(before[0], point, normal, step) if before and problem.extrapolates else 0.0
+    new, iterations = problem.correct(guess + bend, normal, problem.step_tolerance)
     if problem.distance(guess, new.u) > max(problem.deviation * step, problem.tolerance):
         raise NoConvergence("the step may have jumped to another curve")
     for _ in range(REFINEMENTS):
@@ -315,6 +308,14 @@ def _advance(point: Point, step: float) -> tuple[Point, int]:
             return new, iterations
         new = finer.problem.correct(finer.u, finer.problem.normal(finer.u, finer.tangent))[0]
     raise NoConvergence("no mesh resolves the solution")
+
+
+def _bend(before: Point, point: Point, normal: Array, step: float) -> Array:
+    """What the cubic through two points and their tangents adds to a step along the second."""
+    back = normal @ (point.u - before.u)
+    miss = before.u - (point.u - back * point.tangent)
+    turn, ratio = (before.tangent / (normal @ before.tangent) - point.tangent) * back, step / back
+    return np.asarray(ratio**2 * ((3 + 2 * ratio) * miss + (1 + ratio) * turn))
 
 
 def _crossed_bound(a: Point, b: Point) -> tuple[str, Point] | None:
@@ -334,9 +335,17 @@ def _passes(a: Point, b: Point, start: Point) -> bool:
     """Whether a step goes through the start again, as far as one mesh lets us tell."""
     if b.problem is not start.problem:
         return False
-    chords = np.array([start.u - a.u, b.u - start.u, b.u - a.u]) / b.problem.scales(a.u)
-    there, onward, direct = np.linalg.norm(chords, axis=1)
-    return bool(there + onward < 1.02 * direct)
+    scales = b.problem.scales(a.u)
+    return passes_through(a.u / scales, b.u / scales, start.u / scales)
+
+
+def passes_through(a: Array, b: Array, point: Array) -> bool:
+    """Whether a point is on the way from a to b, in units in which all entries count alike."""
+    return _length(point - a) + _length(b - point) < DETOUR * _length(b - a)
+
+
+def _length(vector: Array) -> float:
+    return math.sqrt(vector @ vector)
 
 
 def _reversed(point: Point) -> Point:
@@ -387,7 +396,7 @@ def _zero(event: Event, a: Point, b: Point, before: float, after: float) -> Poin
     with suppress(NoConvergence, ValueError):  # singular where curves cross; or a test is NaN
         brentq(test, 0, 1, xtol=b.problem.event_tolerance, disp=False)
         allowed = 1 if event.continuous else JUMP
-    least, point = min(tried.values(), key=lambda item: np.nan_to_num(abs(item[0]), nan=np.inf))
+    least, point = min(tried.values(), key=lambda item: (math.isnan(item[0]), abs(item[0])))
     if not abs(least) <= allowed * max(abs(before), abs(after)):
         raise NoConvergence("the test jumps")
     return point
