@@ -14,11 +14,11 @@ class Circle(DenseProblem):
     free = [0, 2]
 
     def __init__(self, *radii, extrapolates=True):
-        self.radii, self.extrapolates, self.calls = np.array([1, *radii]), extrapolates, 0
+        self.radii, self.extrapolates, self.misses = np.array([1, *radii]), extrapolates, []
 
     def equations(self, u, scales):
-        self.calls += 1
         x, _, y = u
+        self.misses.append(abs(np.hypot(x, y) - 1))
         return np.array([[x * x + y * y - r * r, 2 * x, 2 * y] for r in self.radii])
 
     def scales(self, u):
@@ -37,10 +37,12 @@ def test_a_circle_is_followed_with_one_entry_held(radii):
     assert np.hypot(x, y) == pytest.approx(1, abs=1e-14)
 
 
-def test_extrapolation_saves_corrections():
-    straight, bent = Circle(extrapolates=False), Circle()
-    assert len(go_round(bent).points) <= len(go_round(straight).points)
-    assert bent.calls < 0.8 * straight.calls
+@pytest.mark.parametrize(("extrapolates", "miss"), [(False, 0.1**2 / 2), (True, 0.1**4 / 2)])
+def test_the_predictor_has_its_order(extrapolates, miss):
+    """Taylor's remainder is h^2/2, and Hermite's 3/24 h^2 (2 h)^2, as sqrt(1 - h^2) shows."""
+    circle = Circle(extrapolates=extrapolates)
+    go_round(circle)
+    assert max(circle.misses[30:]) == pytest.approx(miss, rel=0.05)
 
 
 def test_the_nearest_point_of_a_curve():
