@@ -86,6 +86,7 @@ def test_a_hopf_curve_from_a_nilpotent_triangular_jacobian(units, time):
     bautin, double_zero = local(model, a=(0.25, 0.6), h=(0.005, 0.09)).points
     assert bautin.values == approx({"a": 0.33331163, "h": 0.02981459}, abs=1e-8)
     assert double_zero.values["a"] == approx(0.24**0.5)
+    assert bautin.evidence == double_zero.evidence == "certified"
 
 
 def test_the_oxidation_model_of_the_matcont_manual():
@@ -127,6 +128,7 @@ def test_the_extended_lorenz_84_model():
     }
     for kind, place in printed.items():
         assert abs(places(diagram, kind) - place).max(axis=1).min() < 1e-7
+    assert {point.evidence for point in diagram.points} == {"certified"}
 
 
 @pytest.mark.parametrize("bump", ["0.0004 - {0}", "exp(0.0004 - {0}) - 1"])
@@ -182,7 +184,8 @@ def test_a_double_hopf_point_with_a_delay():
 
     assert all(residual(c.values, c.omega).max() < 1e-8 for c in diagram.curves)
     (point,) = diagram.of_kind("double-hopf")
-    assert residual(point.values, np.array(point.omega)).max() < 1e-9 < np.ptp(point.omega) - 0.1
+    assert residual(point.values, np.array(point.omega)).max() < 1e-14 < np.ptp(point.omega) - 0.1
+    assert point.evidence == "certified"
 
 
 def test_a_double_zero_made_by_a_delay():
@@ -190,7 +193,7 @@ def test_a_double_zero_made_by_a_delay():
     model = signed({"x": "a + 2*x - 2*x(t - tau) + x^2"}, a=0, tau=1)
     diagram = local(model, a=(-0.5, 0.4), tau=(0.2, 0.9))
     (point,) = diagram.of_kind("bogdanov-takens")
-    assert point.values == approx({"a": 0, "tau": 0.5}, abs=1e-9)
+    assert point.values == {"a": 0, "tau": 0.5} and point.evidence == "certified"
     assert point.coefficients == approx({"a": 4, "b": 4 / 3})
     assert len(diagram.of_kind("hopf")) == 1
 
@@ -203,7 +206,7 @@ def test_a_bautin_point_with_a_delay():
         "y": f"x + a*y + y(t - tau)*{past} - y*{now}",
     }
     (point,) = local(signed(equations, a=0, tau=1), a=(-0.01, 0.02), tau=(1, 2)).points
-    assert point.values == approx({"a": 0, "tau": math.pi / 2}, abs=1e-8)
+    assert point.values == {"a": 0, "tau": math.pi / 2} and point.evidence == "certified"
     assert point.coefficients["l2"] == approx(4 * (math.pi / 2 - 1), rel=1e-6)  # z = sqrt(2) w
 
 

@@ -12,6 +12,7 @@ from predprey.continuation.connection_curves import NEAR, ConnectionProblem
 from predprey.continuation.curve_diagram import BifurcationCurve, CurveDiagram, SpecialPoint
 from predprey.continuation.curve_survey import CurveSurvey, nearest_step
 from predprey.continuation.cycle_folds import CycleFoldProblem
+from predprey.continuation.enclosures import enclosed
 from predprey.continuation.equilibrium_curves import EquilibriumProblem
 from predprey.continuation.equilibrium_survey import short
 from predprey.continuation.global_survey import BORN, GlobalSurvey
@@ -125,7 +126,7 @@ def _local(
             "Elimination did not show the list of curves to be complete. They were looked for on "
             f"and beside the edges and {len(inside)} lines; a small one could be missed."
         )
-    return survey, [_certified(point, marks) for point in survey.points()]
+    return survey, [_certified(survey.rectangle, point, marks) for point in survey.points()]
 
 
 def _search(survey: CurveSurvey, lines: list[Line]) -> None:
@@ -141,15 +142,15 @@ def _search(survey: CurveSurvey, lines: list[Line]) -> None:
             survey.follow(*seed, sure=False)
 
 
-def _certified(point: SpecialPoint, marks: Landmarks) -> SpecialPoint:
-    """The point with its exact coordinates, if elimination has found it too."""
+def _certified(at: Rectangle, point: SpecialPoint, marks: Landmarks) -> SpecialPoint:
+    """The point with its exact coordinates, if elimination or an enclosure confirms it."""
     y = np.append(floats(point.state), floats(point.values))
     for kind, z in marks.special:
         if kind == point.kind and np.allclose(y, z, 1e-6, 0):
             state = dict(zip(point.state, z.tolist(), strict=False))
             values = dict(zip(point.values, z[-2:].tolist(), strict=True))
             return replace(point, values=values, state=state, evidence="certified")
-    return point
+    return enclosed(at, point)
 
 
 def _global(

@@ -134,18 +134,21 @@ class Equations:
             return False
         return bool(sign_of(self._jacobian([high.union(0) for high in highs]).det()))
 
-    def root_near(self, guess: Sequence[Any]) -> tuple[list[Ball], bool] | None:
+    def root_near(
+        self, guess: Sequence[Any], sizes: Sequence[float] = ()
+    ) -> tuple[list[Ball], bool] | None:
         """Balls around the root near a guess, and whether it is proved; None if there is no root.
 
-        No coordinate of the guess may be 0. A residual that merely underflows in floating point,
-        or fades towards a face, does not pass.
+        Without `sizes`, each coordinate is its own size, and none may be 0. A residual that merely
+        underflows in floating point, or fades towards a face, does not pass.
         """
         if not guess:
             return [], True
-        units = [flint.arb(value).mid() for value in guess]
+        origin, units = ([flint.arb(v).mid() for v in values] for values in (guess, sizes or guess))
 
         def place(shares: Any) -> list[Ball]:
-            return [(unit * share).mid() for unit, share in zip(units, shares, strict=True)]
+            moved = zip(origin, units, shares, strict=True)
+            return [(value + unit * share).mid() for value, unit, share in moved]
 
         def steps(x: list[Ball]) -> list[Ball]:
             moves = self._jacobian(x).solve(self._values(x)).entries()
@@ -153,18 +156,19 @@ class Equations:
 
         def correction(shares: Any) -> Any:
             step = steps(place(shares))
-            near = all(abs(share - 1) < _FARTHEST for share in shares)
+            near = all(abs(share) < _FARTHEST for share in shares)
             if not near or not all(entry.rad() < _MOST_DOUBT for entry in step):
                 raise NoConvergence("no root is near the guess")
             return np.array([float(entry) for entry in step])
 
-        start = np.array([flint.arb(1)] * len(units), dtype=object)
+        start = np.array([flint.arb(0)] * len(units), dtype=object)
         with precision(BITS):
             try:
                 found = place(newton(correction, start, TOLERANCE, _ITERATIONS).x)
                 doubt = max(entry.rad() for entry in steps(found))
             except (NoConvergence, ZeroDivisionError):
                 return None
-            x = [value * flint.arb(1, 16 * doubt + RADIUS) for value in found]
+            spread = flint.arb(0, 16 * doubt + RADIUS)
+            x = [value + unit * spread for value, unit in zip(found, units, strict=True)]
             count = self.count(x)
         return None if count == 0 else (x, count == 1)
