@@ -15,7 +15,7 @@ import sympy
 
 from predprey.errors import TooLargeError
 from predprey.exact.algebraic import AlgebraicPoint
-from predprey.exact.elimination import real_solutions
+from predprey.exact.elimination import misses_orthant, real_solutions
 from predprey.exact.polynomials import Polynomial, Ring, irreducible_factors, times
 from predprey.exact.routh import hurwitz_minors, inertia
 from predprey.model.model import Model
@@ -74,25 +74,14 @@ class Branches:
         self.constant = [f for row in factors for f in row if not any(f.degrees()[: self.n])]
         if prod(map(len, self.factors)) > MAX_CURVES or any(top == 0 for top in self.tops):
             raise TooLargeError("there are too many curves of equilibria")
-        self.curves = list(filter(self._may_exist, product(*self.factors)))
+        self.signed = [i for i, x in enumerate(self.ring.variables) if x not in self.unsigned]
+        self.curves = [c for c in product(*self.factors) if not misses_orthant(c, self.signed)]
         self.margins = [
             self.ring.fraction(margin)[0]
             for p, (low, high) in self.ranges.items()
             for margin in (p - low, high - p)
         ]
         self.unsettled: set[str] = set()
-
-    def _may_exist(self, curve: Sequence[Polynomial]) -> bool:
-        """False if an equation is a constant plus terms of its sign, as for a starved species."""
-        signed = [i for i, x in enumerate(self.ring.variables) if x not in self.unsigned]
-        for h in curve:
-            terms = dict(self._on_face(h, curve).terms())
-            constant = terms.get((0,) * len(self.ring.variables), 0)
-            if constant and all(
-                c * constant > 0 and not any(m[i] for i in signed) for m, c in terms.items()
-            ):
-                return False
-        return True
 
     def _on_face(self, p: Polynomial, curve: Sequence[Polynomial]) -> Polynomial:
         """A polynomial without the states that their own factor holds at zero along a curve."""

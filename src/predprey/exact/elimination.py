@@ -54,8 +54,8 @@ def real_solutions(
     factors = [sorted(irreducible_factors(p), key=len) for p in tops if p != 0]
     most = MAX_WORK // len(unknowns) ** 2
     signs = [ring.fraction(x)[0] for x in nonnegative]
-    orthant = all(x in signs for x in ring.variables.values())
-    cases = list(islice(_systems(factors, [], [], orthant), most + 1))
+    signed = [i for i, x in enumerate(ring.variables.values()) if x not in signs]
+    cases = list(islice(_systems(factors, [], [], signed), most + 1))
     if len(cases) > most:
         raise TooLargeError(f"the equations split into more than {most} systems")
     # The hardest first: if one is past the budget, no time goes into the others.
@@ -115,28 +115,38 @@ def _distinct(polynomials: Sequence[Polynomial]) -> list[Polynomial]:
 
 
 def _systems(
-    todo: list[list[Polynomial]], chosen: list[Polynomial], earlier: list[Polynomial], orthant: bool
+    todo: list[list[Polynomial]],
+    chosen: list[Polynomial],
+    earlier: list[Polynomial],
+    signed: Sequence[int],
 ) -> Iterator[tuple[list[Polynomial], list[Polynomial]]]:
     """Disjoint cases: one factor of each equation vanishes, and the factors before it do not."""
-    if orthant and _misses_orthant(chosen):
+    if misses_orthant(chosen, signed):
         return
     if not todo:
         yield chosen, earlier
         return
     factors = todo[0]
     if any(f in chosen for f in factors):
-        yield from _systems(todo[1:], chosen, earlier, orthant)
+        yield from _systems(todo[1:], chosen, earlier, signed)
         return
     for i, f in enumerate(factors):
         if f not in earlier:
-            yield from _systems(todo[1:], [*chosen, f], [*earlier, *factors[:i]], orthant)
+            yield from _systems(todo[1:], [*chosen, f], [*earlier, *factors[:i]], signed)
 
 
-def _misses_orthant(system: list[Polynomial]) -> bool:
-    """Whether, on the face that the system names, one equation has a constant and just one sign."""
+def misses_orthant(system: Sequence[Polynomial], signed: Sequence[int]) -> bool:
+    """Whether some irreducible equation is a constant plus terms of its sign, so has no zero.
+
+    That is a starved species, on the face that the system names. `signed` numbers the variables
+    that may be negative.
+    """
     face = {p.degrees().index(1): 0 for p in system if len(p) == 1}
     rests = (p.subs(face) for p in system if p[(0,) * p.context().nvars()] != 0)
-    return any(len({c > 0 for c in p.coeffs()}) == 1 for p in rests)
+    return any(
+        len({c > 0 for c in p.coeffs()}) == 1 and not any(p.degrees()[i] for i in signed)
+        for p in rests
+    )
 
 
 Shape = tuple[Any, tuple[Any, ...]]  # an irreducible polynomial, and the coordinates in its root

@@ -14,6 +14,7 @@ import sympy
 from predprey.errors import TooLargeError
 from predprey.exact.algebraic import AlgebraicPoint
 from predprey.exact.critical import Branches, jacobian, minors
+from predprey.exact.elimination import misses_orthant
 from predprey.exact.polynomials import Polynomial, irreducible_factors, times
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, floats
@@ -78,7 +79,7 @@ class _Surfaces(Branches):
         states = [self.ring.variables[x] for x in self.states if x in self.unsigned]
         for factor in irreducible_factors(test):
             curve = [*surface, factor]
-            if not self._may_exist(curve) or (kind != "transcritical" and factor in states):
+            if misses_orthant(curve, self.signed) or (kind != "transcritical" and factor in states):
                 continue
             *_, across, up = minors(curve)
             extremes = self._zeros("level", curve, up)
