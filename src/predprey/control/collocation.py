@@ -15,16 +15,15 @@ from scipy import sparse
 
 from predprey.control import compiled
 from predprey.control.interrupts import interruptible
-from predprey.control.meshes import SAME_TIME, inside, resampled
 from predprey.control.system import ControlSystem
 from predprey.numerics.arrays import Array, Mask
+from predprey.numerics.piecewise import SAME_TIME, Basis, lobatto, locate, radau, resampled, within
 
-_ROOT = 6**0.5
-_NODES = np.array([0, (4 - _ROOT) / 10, (4 + _ROOT) / 10, 1])
-_WEIGHTS = np.array([(16 - _ROOT) / 36, (16 + _ROOT) / 36, 1 / 9])
-_POWERS = np.vander(_NODES, increasing=True)
-_SLOPES = (_POWERS[1:, :3] * [1, 2, 3]) @ np.linalg.inv(_POWERS)[1:]
-_EULER = np.diff(np.eye(4), axis=0) / np.diff(_NODES)[:, None]  # implicit, and solvable in any leap
+_CUBIC, _LINE = radau(3), lobatto(1)
+_SLOPES = _CUBIC.slopes(_CUBIC.nodes[1:])
+_WEIGHTS = np.linalg.inv(_SLOPES[:, 1:])[-1]  # from slopes to the increment over an interval
+# Euler's implicit method from node to node, which is solvable in any leap.
+_EULER = np.diff(np.eye(4), axis=0) / np.diff(_CUBIC.nodes)[:, None]
 _HELD = 1e-3  # of the fastest time scale
 _OPTIONS = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 _IPOPT = {
@@ -44,17 +43,15 @@ _IPOPT = {
 
 def points(mesh: Array) -> Array:
     """The times at which the coordinates are unknowns: 0 and the collocation points."""
-    return np.r_[0, inside(mesh, _NODES[1:])]
+    return np.r_[0, within(mesh, _CUBIC.nodes[1:]).ravel()]
 
 
-def _basis(mesh: Array, times: Array, nodes: Array = _NODES) -> Any:
+def _interpolation(mesh: Array, times: Array, basis: Basis = _CUBIC) -> Any:
     """The map from values at each interval's nodes to values at `times`; constant before 0."""
-    k = (np.searchsorted(mesh, times) - 1).clip(0, len(mesh) - 2)
-    s = ((times - mesh[k]) / np.diff(mesh)[k]).clip(0, 1)
-    for node in nodes:  # exact zeros keep the matrix sparse
-        s[np.abs(s - node) < 1e-9] = node
-    values = [np.prod([(s - b) / (a - b) for b in nodes if b != a], axis=0) for a in nodes]
-    return _banded(np.transpose(values), k, len(mesh) - 1)
+    interval, fractions = locate(mesh, times)
+    weights = basis.values(fractions)
+    weights[abs(weights) < 1e-9] = 0  # at a node, where exact zeros keep the matrix sparse
+    return _banded(weights / weights.sum(axis=1, keepdims=True), interval, len(mesh) - 1)
 
 
 def _banded(rows: Array, interval: Any, intervals: int) -> Any:
@@ -121,7 +118,7 @@ class Collocation:
 
     def at(self, times: Array) -> Array:
         """The coordinates at any times."""
-        return _basis(self.mesh, times) @ self.v
+        return _interpolation(self.mesh, times) @ self.v
 
     def on(self, mesh: Array) -> "Collocation":
         """The same path on another mesh."""
@@ -189,11 +186,11 @@ def _argument_map(unknowns: Unknowns, mesh: Array, times: Array) -> Any:
     system = unknowns.system
     n, m = len(system.x0), len(system.low)
     width = n + len(system.lags) + m
-    states = sparse.kron(_basis(mesh, times), sparse.eye_array(width, n), "csr")
+    states = sparse.kron(_interpolation(mesh, times), sparse.eye_array(width, n), "csr")
     for row, (i, lag) in enumerate(system.lags, n):
         place = sparse.coo_array(([1.0], ([row], [i])), (width, n))
-        states += sparse.kron(_basis(mesh, times - lag), place, "csr")
-    hats = _basis(mesh, unknowns.deciding(times), _NODES[::3])
+        states += sparse.kron(_interpolation(mesh, times - lag), place, "csr")
+    hats = _interpolation(mesh, unknowns.deciding(times), _LINE)
     controls = sparse.kron(hats, sparse.eye_array(width, m, k=m - width), "csr")
     return sparse.hstack([states, controls], "csr")
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from predprey.control.collocation import Collocation, optimise, points, quadrature
-from predprey.control.meshes import inside, resampled
 from predprey.control.replay import Replay, replay
 from predprey.integrate.trajectory import Stopped
 from predprey.numerics.arrays import Array
+from predprey.numerics.piecewise import resampled, within
 
 FRONT = "a sharp front, such as a sudden collapse, moves with the control and leaves the mesh"
 UNSTABLE = (
@@ -101,7 +101,7 @@ def drift(path: Collocation) -> Array:
     """
     nodes, weights = np.polynomial.legendre.leggauss(5)
     h, times, n = np.diff(path.mesh), points(path.mesh)[1:], path.v.shape[1]
-    finer = inside(path.mesh, (nodes + 1) / 2)
+    finer = within(path.mesh, (nodes + 1) / 2).ravel()
     integrals = path.running("value", path.arguments(finer), finer).reshape(-1, len(h), 5) @ weights
     running = path.running("value", path.z, times)[-1] * quadrature(path.mesh)
     steps = np.vstack([np.diff(path.v[::3], axis=0).T, running.reshape(-1, 3).sum(axis=1)])
@@ -139,7 +139,7 @@ def _fronts(path: Collocation, errors: Array, tolerance: float) -> Any:
 
 def _dips(path: Collocation) -> Any:
     """The intervals in which a non-negative state is negative between the collocation points."""
-    v = path.at(inside(path.mesh, np.linspace(0, 1, 21)))[:, path.unknowns.floored]
+    v = path.at(within(path.mesh, np.linspace(0, 1, 21)).ravel())[:, path.unknowns.floored]
     return (v < 0).any(axis=1).reshape(-1, 21).any(axis=1)
 
 

@@ -14,12 +14,11 @@ from typing import Any
 import numpy as np
 from scipy.integrate import DOP853
 
-from predprey.control.meshes import SAME_TIME, merged, resampled
 from predprey.control.system import ControlSystem
 from predprey.integrate import lsoda
 from predprey.integrate.trajectory import Stopped
 from predprey.numerics.arrays import Array, Mask
-from predprey.numerics.piecewise import subdivide
+from predprey.numerics.piecewise import SAME_TIME, merged, resampled, subdivide
 from predprey.systems.vector_field import UNDEFINED, Rates
 
 _EXPLICIT_STEPS = 300  # a leg that outlasts these may be stiff

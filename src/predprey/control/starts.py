@@ -9,12 +9,12 @@ import numpy as np
 
 from predprey.control.collocation import Collocation, Unknowns, points
 from predprey.control.direct import drift
-from predprey.control.meshes import SAME_TIME, merged, resampled
 from predprey.control.replay import LOG_OF_ZERO, Replay, recoded, replay
 from predprey.control.result import OptimalControl
 from predprey.control.system import NEAR_BOUNDS, ControlSystem
 from predprey.integrate.trajectory import Stopped
 from predprey.numerics.arrays import Array
+from predprey.numerics.piecewise import SAME_TIME, merged, resampled
 
 _FEWEST, _MOST = 40, 400  # intervals of the even mesh
 _RESOLVED = 1e-3  # the error of an interval that shows the shape of a pulse or a fast start

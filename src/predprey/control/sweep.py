@@ -10,13 +10,12 @@ import sympy
 
 from predprey.control.compiled import function
 from predprey.control.interrupts import interruptible
-from predprey.control.meshes import resampled
 from predprey.control.replay import Replay, replay
 from predprey.control.system import ControlSystem, Formulas
 from predprey.errors import ComputationError
 from predprey.model.expression import TIME
 from predprey.numerics.arrays import Array
-from predprey.numerics.piecewise import subdivide
+from predprey.numerics.piecewise import resampled, subdivide
 from predprey.systems.tape import derivative
 
 _MOST_STEPS = 5200

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from predprey.control.meshes import merged
 from predprey.control.statement import formulas, history, statement
 from predprey.errors import InputError
 from predprey.integrate.forcing import landmarks
@@ -15,7 +14,7 @@ from predprey.integrate.simulate import initial_state
 from predprey.model.expression import TIME
 from predprey.model.model import Model, delayed_terms
 from predprey.numerics.arrays import Array, Mask, floats
-from predprey.numerics.piecewise import subdivide
+from predprey.numerics.piecewise import merged, subdivide
 from predprey.systems.coordinates import Coordinates, absent_states, can_be_logarithms, on_face
 from predprey.systems.scales import flow_sizes, time_scale
 from predprey.systems.vector_field import VectorField

@@ -42,11 +42,11 @@ def first_crossing(times: Array, u: Array, k: int, size: float, advance: Advance
             v = advance(v[:, j - 1], near)
             j = 1 + int(v[k, 1:-1].argmin())
             if v[k, j] < -depth[i + 2]:
-                return _last_zero(near[: j + 1], v[:, : j + 1], k, advance)
-    return _last_zero(times[: end + 1], u[:, : end + 1], k, advance) if len(below) else None
+                return last_zero(near[: j + 1], v[:, : j + 1], k, advance)
+    return last_zero(times[: end + 1], u[:, : end + 1], k, advance) if len(below) else None
 
 
-def _last_zero(times: Array, u: Array, k: int, advance: Advance) -> float:
+def last_zero(times: Array, u: Array, k: int, advance: Advance) -> float:
     """The last zero before the final sample, which is negative."""
     resolution = 1e-11 * times[-1]
     while True:

@@ -8,14 +8,16 @@ import sympy
 from numpy.polynomial import chebyshev
 
 from predprey.errors import InputError, suggest
-from predprey.integrate.crossings import noise
+from predprey.integrate.crossings import last_zero, noise
 from predprey.model import limits
 from predprey.model.expression import TIME, normalise
 from predprey.model.model import Model, delayed_terms
 from predprey.numerics.arrays import Array, Mask
+from predprey.numerics.piecewise import locate, radau
 from predprey.systems.tape import record
 
 DEGREE = 14
+BASIS = radau(DEGREE)
 
 
 class History(NamedTuple):
@@ -63,12 +65,6 @@ def _checked(function: Callable[[float], Any], where: str) -> Callable[[Array], 
     return lambda times: np.array([value(t) for t in times.tolist()])
 
 
-def basis(fractions: Array) -> Array:
-    """The Chebyshev polynomials at fractions of a step, one row for each."""
-    angles = np.arccos(np.minimum(np.maximum(2 * fractions - 1, -1), 1))
-    return np.asarray(np.cos(angles[:, None] * np.arange(DEGREE + 1)))
-
-
 class Past:
     """The states from time 0 to the end of the last step, as logarithms or else in their `unit`."""
 
@@ -93,9 +89,8 @@ class Past:
 
     def at(self, times: Array, state: int, log: bool = False) -> Array:
         """One state at the given times, in its unit or as a logarithm."""
-        i = np.searchsorted(self._mesh[1 : self.steps], times)
-        start = self._mesh[i]
-        weights = basis((times - start) / (self._mesh[i + 1] - start))
+        i, fractions = locate(self.mesh, times)
+        weights = BASIS.chebyshev(fractions)
         values, unit = (weights * self._series[i, state]).sum(axis=1), self.unit[state]
         if (same := self._log[i, state] == log).all():
             return np.asarray(values)
@@ -105,6 +100,10 @@ class Past:
 
     def crossing(self, state: int) -> float | None:
         """When a state first falls below zero."""
+
+        def along(_: Any, times: Array) -> Array:
+            return self.at(times, state)[None]
+
         series = np.where(
             self._log[: self.steps, state, None], 0, self._series[: self.steps, state]
         )
@@ -116,13 +115,6 @@ class Past:
             below = chebyshev.chebval(places, series[i]) < -depth[i]
             if below.any():
                 times = self._mesh[i] + (places + 1) / 2 * (self._mesh[i + 1] - self._mesh[i])
-                return self._last_zero(
-                    np.append(self._mesh[:i], times[: below.argmax() + 1]), state
-                )
+                times = np.append(self._mesh[:i], times[: below.argmax() + 1])
+                return last_zero(times, along(None, times), 0, along)
         return None
-
-    def _last_zero(self, times: Array, state: int) -> float:
-        for _ in range(10):
-            last = np.flatnonzero(self.at(times[:-1], state) >= 0).max(initial=0)
-            times = np.linspace(times[last], times[last + 1], 33)
-        return float(times[0])

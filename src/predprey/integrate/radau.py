@@ -5,15 +5,15 @@ step. Its polynomial is accurate all along the step, as the delayed terms of lat
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
-from numpy.polynomial import chebyshev, legendre
 
-from predprey.integrate.past import DEGREE, Past, basis
+from predprey.integrate.past import BASIS, DEGREE, Past
 from predprey.numerics.arrays import Array
+from predprey.numerics.newton import NoConvergence, newton
 from predprey.systems.coordinates import Coordinates
 from predprey.systems.tape import derivative
 from predprey.systems.vector_field import VectorField
@@ -21,6 +21,8 @@ from predprey.systems.vector_field import VectorField
 TOLERANCE = 1e-10  # on the defect times the step, which overstates the error
 _ROUNDING = 1e-14
 _TINY = 1e-100  # of its unit: the least scale of a plain state
+_NODES = BASIS.nodes[1:]  # a step's unknowns are its increments there
+_INTEGRAL = np.linalg.inv(BASIS.slopes(_NODES)[:, 1:])  # from rates to increments
 
 
 class Step(NamedTuple):
@@ -39,16 +41,6 @@ class _Points(NamedTuple):
     times: Array
     known: Array  # the value, or 0 where the term lies within this step
     inside: dict[int, tuple[Any, Array]]  # for such a term: where, and its weights on the nodes
-
-
-@cache
-def _tableau() -> tuple[Any, ...]:
-    """The nodes, and maps from increments there to coefficients of u and u', and from rates."""
-    nodes = (np.sort(legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).real) + 1) / 2
-    nodes[-1] = 1
-    fit = np.linalg.inv(basis(np.append(0, nodes)))[:, 1:]
-    slope = np.vstack([2 * chebyshev.chebder(fit), np.zeros(DEGREE)])
-    return nodes, fit, slope, np.linalg.inv(basis(nodes) @ slope)
 
 
 def _magnitude(expr: sympy.Expr) -> sympy.Expr:
@@ -98,18 +90,16 @@ class Stepper:
 
     def attempt(self, t: float, end: float, u: Array, probes: Array) -> Step | None:
         """The step from u at t to `end`, checked at its nodes, its start and the times `probes`."""
-        nodes, fit, slope, _ = _tableau()
         h, n = end - t, len(u)
         try:
-            z = self._newton(self._points(t, end, nodes), h, u)
-            if z is None:
-                return None
-            fractions = np.concatenate([nodes, [0], (probes - t) / h])
-            points, weights = self._points(t, end, fractions), basis(fractions)
-            values, delayed = u[:, None] + z @ (weights @ fit).T, self._delayed(points, u, z)
+            z = self._newton(self._points(t, end, _NODES), h, u)
+            fractions = np.concatenate([_NODES, [0], (probes - t) / h])
+            points = self._points(t, end, fractions)
+            values = u[:, None] + z @ BASIS.values(fractions)[:, 1:].T
+            delayed = self._delayed(points, u, z)
             rates, slopes = self._evaluate(points.times, values, delayed)
             noise = self.magnitudes(points.times, values, [*self.p, *delayed])
-            defect = z @ (weights @ slope).T - h * rates
+            defect = z @ BASIS.slopes(fractions)[:, 1:].T - h * rates
             noise = _ROUNDING * h * np.where(np.isfinite(noise), noise, 0)
             defect = np.sign(defect) * np.maximum(abs(defect) - noise, 0)
             # The error e of a defect d solves e' = J e + d, so over a part of the step it is
@@ -117,9 +107,9 @@ class Stepper:
             scale = self._scale(values)
             damping = np.eye(n) - h / 50 * slopes[:, :n].transpose(2, 0, 1) * scale / scale[:, None]
             error = abs(np.linalg.solve(damping, (defect.T / scale)[..., None])).max(axis=(0, 2))
-        except np.linalg.LinAlgError:
+        except (NoConvergence, np.linalg.LinAlgError):
             return None
-        series = z @ fit.T
+        series = z @ BASIS.to_series[:, 1:].T
         series[:, 0] += u
         step = Step(series, u + z[:, -1], error * scale, scale, abs(rates).max(axis=1))
         return step if np.isfinite(error).all() else None
@@ -141,7 +131,7 @@ class Stepper:
                 known[j] = self.past.at(np.minimum(times - lag, t), state, self.log[state])
             if lag < h:
                 where = fractions > lag / h
-                inside[j] = where, basis(fractions[where] - lag / h) @ _tableau()[1]
+                inside[j] = where, BASIS.values(fractions[where] - lag / h)[:, 1:]
         margin = min(1e-15 * end, h / 4)  # a switch at either end belongs to the next step
         return _Points(np.clip(times, t + margin, end - margin), known, inside)
 
@@ -161,27 +151,25 @@ class Stepper:
             out = self.rates(times, values, [*self.p, *delayed])
         return out[:n], np.where(np.isfinite(out[n:]), out[n:], 0).reshape(n, -1, len(times))
 
-    def _newton(self, points: _Points, h: float, u: Array) -> Array | None:
-        """The increments at the nodes. The defect, and not this loop, judges them."""
-        n, integral = len(u), h * _tableau()[3]
-        z = np.zeros((n, DEGREE))
-        for _ in range(9):
-            values, delayed = u[:, None] + z, self._delayed(points, u, z)
-            rates, slopes = self._evaluate(points.times, values, delayed)
+    def _newton(self, points: _Points, h: float, u: Array) -> Array:
+        """The increments at the nodes, or NoConvergence."""
+        n, integral, values = len(u), h * _INTEGRAL, u[:, None]
+
+        def correction(z: Array) -> Array:
+            nonlocal values
+            values = u[:, None] + z
+            rates, slopes = self._evaluate(points.times, values, self._delayed(points, u, z))
             residual = rates @ integral.T - z
-            if not np.isfinite(residual).all():
-                return None
             coupling = integral[:, None, :] * slopes[:, None, :n]
             for j, (where, weights) in points.inside.items():
-                state = self.sources[j]
                 slope = slopes[:, n + j, where]
-                coupling[:, :, state] += (integral[:, where] * slope[:, None]) @ weights
-            scale = self._scale(abs(values) + abs(residual))
-            change = _solve(coupling, residual, scale)
-            z += change
-            if (abs(change).max(axis=1) < 1e-7 * self._scale(u[:, None] + z)).all():
-                break
-        return z
+                coupling[:, :, self.sources[j]] += (integral[:, where] * slope[:, None]) @ weights
+            return _solve(coupling, residual, self._scale(abs(values) + abs(residual)))
+
+        def norm(change: Array) -> float:
+            return float((abs(change).max(axis=1) / self._scale(values + change)).max())
+
+        return newton(correction, np.zeros((n, DEGREE)), 1e-7, 9, norm=norm).x
 
 
 def _solve(coupling: Array, residual: Array, scale: Array) -> Array:

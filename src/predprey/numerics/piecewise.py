@@ -5,9 +5,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
 
 from predprey.numerics.arrays import Array
+
+SAME_TIME = 1e-12  # of a mesh's end: times that only rounding tells apart
 
 
 class Basis:
@@ -15,18 +17,19 @@ class Basis:
 
     def __init__(self, nodes: Array) -> None:
         self.nodes, self.degree = nodes, len(nodes) - 1
-        self.to_series = np.linalg.inv(self._chebyshev(nodes))  # from values to coefficients
+        self.to_series = np.linalg.inv(self.chebyshev(nodes))  # from values to coefficients
+        self._to_slopes = 2 * chebyshev.chebder(self.to_series)
 
     def values(self, fractions: Array) -> Array:
         """Each polynomial, along a new last axis."""
-        return np.asarray(self._chebyshev(fractions) @ self.to_series)
+        return np.asarray(self.chebyshev(fractions) @ self.to_series)
 
     def slopes(self, fractions: Array) -> Array:
         """The derivative of each polynomial, along a new last axis."""
-        derivatives = 2 * chebyshev.chebder(self.to_series)
-        return np.asarray(self._chebyshev(fractions)[..., :-1] @ derivatives)
+        return np.asarray(self.chebyshev(fractions)[..., :-1] @ self._to_slopes)
 
-    def _chebyshev(self, fractions: Array) -> Array:
+    def chebyshev(self, fractions: Array) -> Array:
+        """The Chebyshev polynomials up to the same degree, along a new last axis."""
         angles = np.arccos(np.minimum(np.maximum(2 * fractions - 1, -1), 1))
         return np.asarray(np.cos(angles[..., None] * np.arange(self.degree + 1)))
 
@@ -35,6 +38,13 @@ class Basis:
 def lobatto(degree: int) -> Basis:
     """The basis on the extrema of a Chebyshev polynomial, which include both ends."""
     return Basis((1 - np.cos(np.pi * np.arange(degree + 1) / degree)) / 2)
+
+
+@cache
+def radau(degree: int) -> Basis:
+    """The basis on 0 and the Radau points, of which the last is 1."""
+    roots = np.sort(legendre.legroots([0] * (degree - 1) + [-1, 1]).real)
+    return Basis(np.r_[0, (roots[:-1] + 1) / 2, 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +80,20 @@ def subdivide(mesh: Array, parts: Any) -> Array:
     """The mesh with each interval cut into its number of equal parts."""
     counts = np.append(0, np.cumsum(np.broadcast_to(parts, len(mesh) - 1)))
     return np.interp(np.arange(counts[-1] + 1), counts, mesh)
+
+
+def merged(kept: Array, more: Array, gap: Any) -> Array:
+    """The distinct times of `kept`, and those of `more` that are over `gap` away from them all."""
+    kept = np.unique(kept)
+    kept = kept[np.r_[np.diff(kept) > SAME_TIME * kept[-1], True]]
+    after = np.searchsorted(kept, more).clip(1, len(kept) - 1)
+    return np.union1d(kept, more[np.minimum(more - kept[after - 1], kept[after] - more) > gap])
+
+
+def resampled(times: Array, mesh: Array, values: Array) -> Array:
+    """Values with one row per mesh point, joined by straight lines, at other times."""
+    columns = [np.interp(times, mesh, column) for column in values.T]
+    return np.reshape(columns, (-1, len(times))).T
 
 
 def equidistribute(mesh: Array, shares: Array, intervals: int) -> Array:
