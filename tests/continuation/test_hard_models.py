@@ -274,3 +274,13 @@ def test_a_table_folds_the_hopf_points_of_a_delay_that_switch_nothing():
     assert [row[1] for row in table.rows] == pytest.approx([math.pi / 2])
     assert table.notes[0].startswith("7 Hopf points change no stability")
     assert len(diagram.to_dict()["points"]) == 8
+
+
+@pytest.mark.parametrize("gap", [1e-3, 1e-5])
+def test_a_hopf_point_within_a_step_of_a_crossing(gap):
+    """As the pair turns stable, a real root turns unstable: the rightmost root shows neither."""
+    growth = f"(exp(0.5 - {gap} - a) - 1 - x^2 - y^2)"
+    equations = {"x": f"x*{growth} - y", "y": f"y*{growth} + x", "z": "z*(0.5 - a - z)"}
+    model = Model(equations, {"a": 0}).with_signed("x", "y")
+    found = bifurcations(model, "a", 0, 1, cycles=False).of_kind("hopf")
+    assert sorted(p.state["z"] for p in found) == pytest.approx([0, gap], abs=1e-10)

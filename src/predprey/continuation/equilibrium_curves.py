@@ -181,7 +181,7 @@ def equilibrium_curve(problem: EquilibriumProblem, seed: Array, *, hopf: bool = 
     problem = problem.through(seed)
     events = [FOLD, Event("transcritical", _determinant, locate=_branch_point)]
     events += map(_invasion, np.flatnonzero(problem.held & problem.per_capita).tolist())
-    events += map(_hopf, range(0, (~problem.held).sum(), 2) if hopf else ())
+    events += map(_hopf, range((~problem.held).sum()) if hopf else ())
     start = problem.pinned(seed)
     return continue_curve(problem, start.u, start.tangent, events, both_ways=True)
 
@@ -208,9 +208,10 @@ def frequency(point: Any) -> float | None:
 
 
 def _hopf(rank: int) -> Event:
-    """Where the real part of this rank changes sign. A pair takes two ranks, of which one is even.
+    """Where the real part of this rank changes sign.
 
-    A determinant would have one sign for them all, and miss two crossings within a step.
+    A determinant would have one sign for them all, and miss two crossings within a step. A pair
+    takes two ranks, so one still shows it if a real root crosses in the same step.
     """
 
     def noise(point: Point) -> float:
