@@ -235,6 +235,16 @@ def test_the_homoclinic_curve_from_a_double_zero():
     assert found.value == approx(a[k], abs=1e-7)
 
 
+def test_a_homoclinic_curve_that_ends_on_a_fold_is_the_same_in_other_units():
+    ranges, ends = {"alpha": (0.05, 0.6), "delta": (0.05, 1.2)}, []
+    for model in (BAZYKIN, rescaled(BAZYKIN, {"x": 1e20, "y": 1e-18}, 1e-9)):
+        diagram = bifurcation_curves(model, ranges)
+        (loop,) = diagram.of_kind("homoclinic")
+        ends.append(np.sort(loop.path[:, [0, -1]]))
+        assert not diagram.gaps
+    assert ends[0] == approx(ends[1], abs=2e-3)
+
+
 def test_the_heteroclinic_curve_of_nagumos_fronts():
     model = signed({"x": "y", "y": "c*y - x*(1 - x)*(x - a)"}, a=0.3, c=0.1)
     (curve,) = bifurcation_curves(model, {"a": (0.2, 0.4), "c": (0.25, 0.5)}).curves

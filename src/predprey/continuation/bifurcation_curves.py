@@ -201,7 +201,7 @@ def _described(at: Rectangle, curve: Curve, special: list[SpecialPoint]) -> Bifu
     if isinstance(problem, CycleFoldProblem):
         return replace(found, period=np.array([point.solution.orbit.period for point in points]))
     if isinstance(problem, ConnectionProblem):
-        rows = np.array([point.problem.source(point.u) for point in points])
+        rows = np.array([point.solution[0][0].saddle for point in points])
     else:
         rows = np.array([point.u for point in points])
     omega = np.sqrt(abs(rows[:, -3])) if problem.kind == "hopf" else None

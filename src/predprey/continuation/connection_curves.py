@@ -4,52 +4,40 @@ u is the place alone. The one equation is the gap between two separatrices on a 
 them, and its derivatives are Melnikov's integrals. Each step has its own section.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.integrate import cumulative_simpson, simpson
 
-from predprey.continuation.connections import OFFSET
 from predprey.continuation.rectangle import Rectangle
-from predprey.continuation.runs import Run, run
+from predprey.continuation.runs import Run
+from predprey.continuation.separatrix import Section, Separatrix, cross
 from predprey.continuation.subsystem import Subsystem
 from predprey.numerics.arclength import Bound, Point, passes_through
 from predprey.numerics.arrays import Array
 from predprey.numerics.dense import DenseProblem
 from predprey.numerics.newton import NoConvergence
 
-_TOLERANCE, _STEPS = 1e-8, 3000  # of a run
+_TOLERANCE = 1e-8  # of a run
 NEAR = 0.02  # of a side: a curve that stops this close to its special point ends in it
-
-
-class Separatrix(NamedTuple):
-    """That which leaves (1) or reaches (-1) a saddle, along a direction in units of the sizes."""
-
-    saddle: Array
-    sign: int
-    direction: Array
 
 
 @dataclass(frozen=True, eq=False)
 class ConnectionProblem(DenseProblem):
-    """The connections near one, which passes the point `section` with the unit velocity `flow`.
+    """The connections near one, which joins two `ends` across a `section`.
 
-    `room` is the distance from there to the saddles, and at most 1. `tips` are the places of
-    the Bogdanov-Takens points, into which a loop can shrink.
+    `tips` are the places of the Bogdanov-Takens points, into which a loop can shrink.
     """
 
     rectangle: Rectangle
     system: Subsystem
     kind: str
-    ends: tuple[Separatrix, Separatrix]
-    section: Array
-    flow: Array
-    room: float
+    ends: Sequence[Separatrix]
+    section: Section
     tips: Sequence[Array] = ()
 
     tolerance, step_tolerance = 1e-6, 2e-5  # each correction gains three digits or more
@@ -73,18 +61,20 @@ class ConnectionProblem(DenseProblem):
 
     def solution(self, u: Array) -> list[tuple[Separatrix, Run]]:
         """The two separatrices, as far as the section."""
-        ends = [_moved(self.rectangle, end, u) for end in self.ends]
-        return [(end, self._to_section(end, u)) for end in ends]
+        ends = [_moved(self.rectangle, end.saddle, end.sign, end.direction, u) for end in self.ends]
+        return [(end, end.as_far_as(self.section, self.system, _TOLERANCE)) for end in ends]
 
-    def source(self, u: Array) -> Array:
-        """The saddle that the connection leaves."""
-        return _moved(self.rectangle, self.ends[0], u).saddle
+    def correct(self, *arguments: Any) -> tuple[Point, int]:
+        """The last correction may have led to where a saddle no longer exists: that is refused."""
+        point, iterations = super().correct(*arguments)
+        _ = point.solution
+        return point, iterations
 
     def equations(self, u: Array, scales: Array) -> Array:
         """One equation in two unknowns."""
         ours, theirs = self.solution(u)
-        gap = _cross(self.flow, ours[1].z[-1] - theirs[1].z[-1])
-        return np.append(gap, (self._drift(*ours, u) - self._drift(*theirs, u)) * scales)[None]
+        gap = self.section.gap(ours[1].z[-1], theirs[1].z[-1])
+        return np.append(gap, (self._drift(*ours) - self._drift(*theirs)) * scales)[None]
 
     def ending(self, points: Sequence[Point]) -> str | None:
         """The loop has "shrunk" to a point, or the curve is "closed"."""
@@ -97,34 +87,17 @@ class ConnectionProblem(DenseProblem):
 
     def adapted(self, point: Point) -> "ConnectionProblem":
         """With the section across this point's orbit."""
-        try:
-            (out, forward), (back, backward) = point.solution
-        except NoConvergence:
-            return self
-        path = np.vstack([forward.z, backward.z])
-        moved = _across(self.rectangle, self.system, self.kind, (out, back), path, point.u)
-        return replace(moved, tips=self.tips)
+        ends, paths = zip(*point.solution, strict=True)
+        section = _section(self.system, ends, np.vstack([path.z for path in paths]))
+        return replace(self, ends=ends, section=section)
 
-    def _to_section(self, end: Separatrix, place: Array) -> Run:
-        (x, y), (a, b), was = self.section.tolist(), (end.sign * self.flow).tolist(), np.inf
-
-        def crossed(z: list[float]) -> bool:
-            nonlocal was
-            before, was = was, (z[0] - x) * a + (z[1] - y) * b
-            return before < 0 <= was and abs((z[0] - x) * b - (z[1] - y) * a) < self.room
-
-        path = _run(self.rectangle, self.system, end, place, crossed).cut(self.section, self.flow)
-        if path is None or not (np.diff(path.t) > 0).all():
-            raise NoConvergence("the separatrix does not reach the section")
-        return path
-
-    def _drift(self, end: Separatrix, path: Run, place: Array) -> Array:
+    def _drift(self, end: Separatrix, path: Run) -> Array:
         """How the end of a run moves along the section with the two parameters.
 
         For the rates f and a displacement v, w = f x v obeys w' = div(f) w + f x df/dp.
         """
         at, coordinates = self.rectangle, self.system.coordinates
-        p, held = at.parameters(place), (end.saddle == 0) & at.steady.per_capita
+        p, held = end.p, (end.saddle == 0) & at.steady.per_capita
         rates, jacobian, drift = coordinates.field.linearise(0.0, path.z.T, p, at.indices)
         volume = end.sign * cumulative_simpson(np.trace(jacobian), x=path.t, initial=0)
         growth = np.exp(volume[-1] - volume)
@@ -133,9 +106,9 @@ class ConnectionProblem(DenseProblem):
         moves[~held] = -np.linalg.solve(slopes[~held][:, ~held], pushes[~held])
         start = coordinates.decode(path.z[0])
         moves = np.array([coordinates.tangent(start, move) for move in moves.T]).T
-        total = growth[0] * _cross(rates[:, 0], moves)
-        total += end.sign * simpson(growth * _cross(rates, drift), x=path.t)
-        return np.asarray(total / (rates[:, -1] @ self.flow))
+        total = growth[0] * cross(rates[:, 0], moves)
+        total += end.sign * simpson(growth * cross(rates, drift), x=path.t)
+        return np.asarray(total / (rates[:, -1] @ self.section.flow))
 
 
 def connection_at(
@@ -144,16 +117,13 @@ def connection_at(
     """The problem for a known connection: of the four pairs of separatrices, that which meets."""
     found = []
     sides = (
-        [
-            end._replace(direction=side * end.direction)
-            for end in [_moved(rectangle, Separatrix(saddle, sign, np.ones(2)), place)]
-            for side in (1, -1)
-        ]
+        [_moved(rectangle, saddle, sign, side * ahead, place) for side in (1, -1)]
         for saddle, sign in ((source, 1), (target, -1))
+        for ahead in [_moved(rectangle, saddle, sign, np.ones(2), place).direction]
     )
-    for out, back in product(*sides):
+    for ends in product(*sides):
         with suppress(NoConvergence):
-            path = _run(rectangle, system, out, place, lambda _: False, 600).z
+            path = ends[0].follow(system, _TOLERANCE).z
             # It shadows the connection until it first comes close to the target.
             x = system.decode(path) / system.size
             away, left = (np.linalg.norm(x - y / system.size, axis=1) for y in (target, source))
@@ -161,59 +131,24 @@ def connection_at(
                 np.diff(away)[1:] > 0
             )
             path = path[: back_again.argmax() + 2] if back_again.any() else path
-            problem = _across(rectangle, system, kind, (out, back), path, place)
+            problem = ConnectionProblem(rectangle, system, kind, ends, _section(system, ends, path))
             (_, ours), (_, theirs) = problem.solution(place)
-            found.append((np.linalg.norm(ours.z[-1] - theirs.z[-1]) / problem.room, problem))
+            found.append(
+                (abs(problem.section.gap(ours.z[-1], theirs.z[-1])) / problem.section.room, problem)
+            )
     if not found or min(gap for gap, _ in found) > 1e-2:
         raise NoConvergence("no two separatrices meet")
     return min(found, key=lambda item: item[0])[1]
 
 
-def _across(
-    at: Rectangle,
-    system: Subsystem,
-    kind: str,
-    ends: tuple[Separatrix, Separatrix],
-    path: Array,
-    place: Array,
-) -> ConnectionProblem:
-    """The problem whose section is at the point of a path that is farthest from the saddles."""
-    x = system.decode(path)
-    gaps = [np.linalg.norm((x - end.saddle) / np.ptp(x, axis=0), axis=1) for end in ends]
-    section = path[np.minimum(*gaps).argmax()]
-    flow = system.coordinates.field(0.0, section, at.parameters(place))
-    room = min(1.0, *(math.dist(section, system.encode(end.saddle)) for end in ends))
-    return ConnectionProblem(at, system, kind, ends, section, flow / np.linalg.norm(flow), room)
+def _section(system: Subsystem, ends: Sequence[Separatrix], path: Array) -> Section:
+    """That at the point of a path which is farthest from the saddles."""
+    x, saddles = system.decode(path), [end.saddle for end in ends]
+    gaps = [np.linalg.norm((x - saddle) / np.ptp(x, axis=0), axis=1) for saddle in saddles]
+    return Section.at(system, ends[0].p, path[np.minimum(*gaps).argmax()], *saddles)
 
 
-def _moved(at: Rectangle, end: Separatrix, place: Array) -> Separatrix:
-    """The same separatrix at a nearby place."""
-    problem = at.equilibria(place, (end.saddle == 0) & at.steady.per_capita)
-    y = problem.pinned(np.append(end.saddle, place[0])).u
-    values, vectors = np.linalg.eig(problem.jacobian(y, *problem.linearise(y)))
-    if not values.real.min() < 0 < values.real.max():
-        raise NoConvergence("the equilibrium is no longer a saddle")
-    vector = vectors[:, (end.sign * values).argmax()]
-    vector = np.where(abs(vector) < 1e-14, 0, vector)
-    return Separatrix(y[:-1], end.sign, -vector if vector @ end.direction < 0 else vector)
-
-
-def _run(
-    at: Rectangle,
-    system: Subsystem,
-    end: Separatrix,
-    place: Array,
-    stop: Callable[[list[float]], bool],
-    steps: int = _STEPS,
-) -> Run:
-    vector = end.direction * at.steady.size
-    reach = np.where(~at.steady.signed & (end.saddle > 0), end.saddle, at.steady.floor)
-    start = end.saddle + 10 * OFFSET * vector / abs(vector / reach).max()
-    if not system.holds(start):
-        raise NoConvergence("the separatrix is on an axis, or beyond it")
-    rates = system.coordinates.field.bound(at.parameters(place), end.sign)
-    return run(rates, system.encode(start), _TOLERANCE, steps, stop)
-
-
-def _cross(a: Array, b: Array) -> Array:
-    return np.asarray(a[0] * b[1] - a[1] * b[0])
+def _moved(at: Rectangle, saddle: Array, sign: int, side: Array, place: Array) -> Separatrix:
+    """A separatrix of a saddle, once that has moved to a nearby place."""
+    problem = at.equilibria(place, (saddle == 0) & at.steady.per_capita)
+    return Separatrix.of(problem, problem.pinned(np.append(saddle, place[0])).u, sign, side)

@@ -1,7 +1,6 @@
 """Saddle connections in the plane, as zeros of the gap between two separatrices.
 
-The unstable separatrix is run forward and the stable one backward, so both are attracting and the
-gap is accurate. A change of its sign between two parameter values is refined by Brent's method.
+A change of its sign between two parameter values is refined by Brent's method.
 """
 
 import math
@@ -15,16 +14,15 @@ import numpy as np
 from scipy.optimize import brentq
 
 from predprey.continuation.equilibrium_curves import equilibria_at
-from predprey.continuation.runs import onto_plane, run
+from predprey.continuation.runs import onto_plane
+from predprey.continuation.separatrix import ROUGH, Section, Separatrix
 from predprey.continuation.subsystem import Subsystem
 from predprey.numerics.arclength import Curve, Point
 from predprey.numerics.arrays import Array
 from predprey.numerics.newton import NoConvergence
 
-OFFSET = 1e-6  # from the saddle along its eigenvector; the error is its square, and then decays
-ROUGH, FINE = 1e-6, 1e-11
+FINE = 1e-11  # the tolerance of the runs that locate a connection
 SAMPLES = 8
-MAX_TURN = 3 * math.pi  # of the direction of motion, after which a separatrix is only spiralling
 
 
 class Connection(NamedTuple):
@@ -42,27 +40,20 @@ class _Saddle:
         self.problem: Any = points[0].problem
         self.curve = Curve(points)
         self.low, self.high = sorted([points[0].value, points[-1].value])
-        self.at, self.start = cache(self._at), cache(self._start)
-        self._directions = self._eigenvectors(points[len(points) // 2].u)
+        self.at = cache(lambda value: next(equilibria_at(self.curve, value))[1].u)
+        self._middle = points[len(points) // 2].u
 
-    def _at(self, value: float) -> Array:
-        return next(equilibria_at(self.curve, value))[1].u
+    def separatrices(self, sign: int) -> list["Branch"]:
+        """The two that leave (1) or reach (-1) it."""
 
-    def _eigenvectors(self, y: Array) -> dict[int, Array]:
-        values, vectors = np.linalg.eig(self.problem.jacobian(y, *self.problem.linearise(y)))
-        return {-1: vectors[:, values.argmin()].real, 1: vectors[:, values.argmax()].real}
+        def at(side: Array, value: float) -> Separatrix:
+            return Separatrix.of(self.problem, self.at(value), sign, side)
 
-    def _start(self, value: float, sign: int, side: int) -> Array:
-        """A state just along one side of the unstable (1) or the stable (-1) manifold."""
-        y = self.at(value)
-        vector = self._eigenvectors(y)[sign]
-        vector = np.where(abs(vector) < 1e-14, 0, vector)
-        vector *= side * np.sign(vector @ self._directions[sign]) * self.problem.size
-        reach = np.where(~self.problem.signed & (y[:-1] > 0), y[:-1], self.problem.floor)
-        return np.asarray(y[:-1] + OFFSET * vector / abs(vector / reach).max())
+        direction = Separatrix.of(self.problem, self._middle, sign, np.ones(2)).direction
+        return [cache(partial(at, side)) for side in (direction, -direction)]
 
 
-Separatrix = tuple[_Saddle, int, int]  # with the sign and side of `_Saddle.start`
+Branch = Callable[[float], Separatrix]  # one separatrix, at any value of the parameter
 
 
 def connections(
@@ -72,14 +63,15 @@ def connections(
     saddles, span = list(_saddles(curves)), system.high - system.low
     grid = [*np.linspace(system.low, system.high, SAMPLES + 1)[1:-1], *hints]
     gaps, found = _Gaps(system), list[Connection]()
+    leaving, reaching = ({s: s.separatrices(sign) for s in saddles} for sign in (1, -1))
     for a, b in product(saddles, repeat=2):
         low, high = max(a.low, b.low), min(a.high, b.high)
         if high - low < 1e-9 * span:
             continue
         edges = [low + 1e-5 * (high - low), (low + high) / 2, high - 1e-5 * (high - low)]
         values = sorted({*edges, *(v for v in grid if edges[0] < v < edges[-1])})
-        for out, back in product((1, -1), repeat=2):
-            for value in gaps.zeros((a, 1, out), (b, -1, back), values):
+        for out, back in product(leaving[a], reaching[b]):
+            for value in gaps.zeros(out, back, values):
                 found.append(Connection(value, a.at(value)[:-1], b.at(value)[:-1]))
     return found
 
@@ -98,13 +90,10 @@ def _saddles(curves: Sequence[Curve]) -> Iterator[_Saddle]:
 class _Gaps:
     def __init__(self, system: Subsystem) -> None:
         self.system = system
-        self._paths: dict[tuple[Separatrix, float], Array | None] = {}
+        self._path = cache(self._rough_path)
 
-    def zeros(self, out: Separatrix, back: Separatrix, values: list[float]) -> Iterator[float]:
+    def zeros(self, out: Branch, back: Branch, values: list[float]) -> Iterator[float]:
         """The values at which two separatrices coincide."""
-        middle = values[len(values) // 2]
-        if not all(self.system.holds(s.start(middle, *way)) for s, *way in (out, back)):
-            return
         meetings = [(value, *self._meeting(out, back, value)) for value in values]
         for first, second in pairwise(meetings):
             for halvings in range(7):
@@ -118,18 +107,13 @@ class _Gaps:
                 new = ((a + b) / 2, *self._meeting(out, back, (a + b) / 2))
                 first, second = (first, new) if new[1] * gap_a < 0 else (new, second)
 
-    def _refine(self, out: Separatrix, back: Separatrix, a: float, b: float, point: Array) -> float:
-        normal = _direction(self.system.flow((a + b) / 2)(0, point))
-        known: dict[float, float] = {}
+    def _refine(self, out: Branch, back: Branch, a: float, b: float, point: Array) -> float:
+        p, saddles = self.system.parameters_at((a + b) / 2), (out(a).saddle, back(a).saddle)
+        section, known = Section.at(self.system, p, point, *saddles), dict[float, float]()
 
         def gap(value: float) -> float:
-            ends = [
-                self._crossing(
-                    self._run(way, value, FINE, _past(point, normal * way[1])), value, point, normal
-                )
-                for way in (out, back)
-            ]
-            known[value] = _cross(normal, ends[0] - ends[1])
+            paths = (way(value).as_far_as(section, self.system, FINE) for way in (out, back))
+            known[value] = section.gap(*(path.z[-1] for path in paths))
             return known[value]
 
         root = brentq(gap, a, b, xtol=1e-10 * (b - a), rtol=1e-12, maxiter=20, disp=False)
@@ -138,16 +122,20 @@ class _Gaps:
             raise NoConvergence("the gap does not close")
         return float(root)
 
-    def _meeting(self, out: Separatrix, back: Separatrix, value: float) -> tuple[float, Array]:
+    def _rough_path(self, way: Branch, value: float) -> Array | None:
+        try:
+            return way(value).follow(self.system, ROUGH).z
+        except NoConvergence:
+            return None
+
+    def _meeting(self, out: Branch, back: Branch, value: float) -> tuple[float, Array]:
         """The signed gap where two separatrices are closest, over their distance from a saddle."""
         paths = []
         for way in (out, back):
-            if (way, value) not in self._paths:
-                self._paths[way, value] = self._run(way, value, ROUGH, lambda _: False)
-            if (path := self._paths[way, value]) is None:
+            if (path := self._path(way, value)) is None:
                 return math.nan, np.zeros(2)
             paths.append(path)
-        corners = [self.system.encode(way[0].at(value)[:-1]) for way in (out, back)]
+        corners = [self.system.encode(way(value).saddle) for way in (out, back)]
         u, s = (path[:, 0] + 1j * path[:, 1] for path in paths)
         room = [
             np.min([np.linalg.norm(path - corner, axis=1) for corner in corners], axis=0, initial=1)
@@ -162,67 +150,9 @@ class _Gaps:
         point = paths[1][j]
         if not ratios[i, j] < np.inf:
             return math.nan, point
-        normal = _direction(self.system.flow(value)(0, point))
-        flow = partial(self.system.flow, value)
-        end = onto_plane(flow, paths[0][i], point, normal, ROUGH) if ratios[i, j] < 0.1 else None
+        section = Section.at(self.system, self.system.parameters_at(value), point)
+        flow, near = partial(self.system.flow, value), ratios[i, j] < 0.1
+        end = onto_plane(flow, paths[0][i], point, section.flow, ROUGH) if near else None
         if end is None:
-            return math.copysign(ratios[i, j], _cross(normal, paths[0][i] - point)), point
-        return _cross(normal, end - point) / room[1][j], point
-
-    def _run(
-        self, way: Separatrix, value: float, tolerance: float, done: Callable[[list[float]], bool]
-    ) -> Array | None:
-        saddle, sign, side = way
-        if not self.system.holds(x := saddle.start(value, sign, side)):
-            return None
-        start, typical = self.system.encode(x), self.system.encode(self.system.size)
-        (left, bottom), (right, top) = (
-            (typical - 60).tolist(),
-            (typical + np.where(self.system.log, 9, 60)).tolist(),
-        )
-        last, heading, turned = start.tolist(), math.nan, 0.0
-
-        def stop(z: list[float]) -> bool:
-            nonlocal last, heading, turned
-            if abs(z[0] - last[0]) + abs(z[1] - last[1]) > 1e-4:
-                now = math.atan2(z[1] - last[1], z[0] - last[0])
-                turned += 0 if math.isnan(heading) else math.remainder(now - heading, math.tau)
-                last, heading = z, now
-            inside = left < z[0] < right and bottom < z[1] < top
-            return abs(turned) > MAX_TURN or not inside or done(z)
-
-        steps = 600 if tolerance == ROUGH else 3000
-        path = run(self.system.flow(value, sign), start, tolerance, steps, stop).z
-        return path if len(path) > 2 else None
-
-    def _crossing(self, path: Array | None, value: float, point: Array, normal: Array) -> Array:
-        """Where a separatrix crosses a line in the direction of the flow, nearest to a point."""
-        if path is None:
-            raise NoConvergence("there is no separatrix")
-        above = (path - point) @ normal > 0
-        before = path[:-1][above[:-1] != above[1:]]
-        nearest = before[np.linalg.norm(before - point, axis=1).argmin()]
-        end = onto_plane(partial(self.system.flow, value), nearest, point, normal, FINE)
-        if end is None or self.system.flow(value)(0, end) @ normal < 0:
-            raise NoConvergence("the separatrix does not cross the line")
-        return end
-
-
-def _past(point: Array, normal: Array) -> Callable[[list[float]], bool]:
-    """A test for having just crossed a line, close to a point on it."""
-    (x, y), (a, b), was = point.tolist(), normal.tolist(), math.inf
-
-    def crossed(z: list[float]) -> bool:
-        nonlocal was
-        before, was = was, (z[0] - x) * a + (z[1] - y) * b
-        return before < 0 <= was and abs((z[0] - x) * b - (z[1] - y) * a) < 0.05
-
-    return crossed
-
-
-def _direction(vector: Sequence[float]) -> Array:
-    return np.array(vector) / math.hypot(*vector)
-
-
-def _cross(a: Array, b: Array) -> float:
-    return float(a[0] * b[1] - a[1] * b[0])
+            return math.copysign(ratios[i, j], section.gap(paths[0][i], point)), point
+        return section.gap(end, point) / room[1][j], point
