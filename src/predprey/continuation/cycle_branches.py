@@ -9,7 +9,7 @@ import numpy as np
 
 from predprey.continuation.collocation import Collocation, polish
 from predprey.continuation.floquet import NEUTRAL
-from predprey.continuation.orbit import MIN_INTERVALS, Orbit
+from predprey.continuation.orbit import Orbit
 from predprey.continuation.subsystem import Subsystem
 from predprey.numerics.arclength import Bound, Curve, Event, Point, continue_curve
 from predprey.numerics.arrays import Array, Complex
@@ -170,10 +170,9 @@ def from_hopf(
 
     A `scout` only wants to see where it leads within a few steps, and locates no event.
     """
-    mesh = np.linspace(0, 1, MIN_INTERVALS + 1)
-    wave = Orbit.through(lambda s: (mode * np.exp(2j * np.pi * s)[..., None]).real, mesh, 0, 0)
-    birth = Orbit(mesh, 0 * wave.nodes + centre, np.log(2 * np.pi / omega), value).vector
-    problem = CycleProblem(system, mesh, birth=birth)
+    wave = Orbit.ellipse(mode)
+    birth = Orbit(wave.mesh, 0 * wave.nodes + centre, np.log(2 * np.pi / omega), value).vector
+    problem = CycleProblem(system, wave.mesh, birth=birth)
     if scout:
         problem = replace(problem, max_steps=50, steps_in_range=4)
         return continue_curve(problem, birth, wave.direction, step=10 * SMALL)

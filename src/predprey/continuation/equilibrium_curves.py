@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from predprey.continuation.sizes import typical_sizes
+from predprey.continuation.sizes import state_sizes
 from predprey.model.model import Model
 from predprey.numerics.arclength import Bound, Curve, Event, Point, continue_curve
 from predprey.numerics.arrays import Array, Complex, Mask, floats
@@ -61,7 +61,7 @@ class EquilibriumProblem(DenseProblem):
         plain, growth = VectorField.of(model), model.per_capita
         renamed = dict(zip([*model.states, *model.values], [*plain.u, *plain.p], strict=True))
         rates = (f if g is None else g for f, g in zip(model.rhs, growth, strict=True))
-        size = np.maximum(seen.max(axis=0, initial=0), typical_sizes(model, seen))
+        size = np.maximum(seen.max(axis=0, initial=0), state_sizes(model, seen))
         least = np.where(seen > 0, seen, size).min(axis=0, initial=np.inf)
         return EquilibriumProblem(
             replace(plain, rates=tuple(sympy.ImmutableMatrix(list(rates)).xreplace(renamed))),

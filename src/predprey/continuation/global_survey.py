@@ -14,7 +14,7 @@ from predprey.continuation.cycle_folds import CycleFoldProblem
 from predprey.continuation.cycle_survey import CycleSurvey, survey_cycles
 from predprey.continuation.lines import Line
 from predprey.continuation.normal_form import Hopf
-from predprey.continuation.orbit import MIN_INTERVALS, Orbit
+from predprey.continuation.orbit import Orbit
 from predprey.continuation.rectangle import Rectangle
 from predprey.continuation.subsystem import Subsystem, subsystems
 from predprey.numerics.arclength import Curve, Problem, continue_curve
@@ -76,11 +76,11 @@ class GlobalSurvey:
         )
         if system is None or self.reaches("cycle-fold", place):
             return
-        mode, mesh = system.coordinates.tangent(x, pair.mode), np.linspace(0, 1, MIN_INTERVALS + 1)
-        wave = Orbit.through(lambda s: (mode * np.exp(2j * np.pi * s)[..., None]).real, mesh, 0, 0)
+        wave = Orbit.ellipse(system.coordinates.tangent(x, pair.mode))
         nodes = system.encode(x) + wave.nodes * _FIRST_AMPLITUDE / wave.amplitude
-        guess = np.append(Orbit(mesh, nodes, np.log(2 * np.pi / pair.omega), 0).vector[:-1], place)
-        problem = CycleFoldProblem(at, Collocation(system, mesh))
+        orbit = Orbit(wave.mesh, nodes, np.log(2 * np.pi / pair.omega), place[0])
+        guess = np.append(orbit.vector, place[1])
+        problem = CycleFoldProblem(at, Collocation(system, wave.mesh))
         with suppress(NoConvergence):
             start = problem.correct(guess, problem.normal(guess, np.append(wave.direction, 0)))[0]
             if at.room(start.u[-2:]) > 0:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from predprey.numerics.arrays import Array
+from predprey.numerics.arrays import Array, Complex
 from predprey.numerics.piecewise import Piecewise, equidistribute, lobatto, subdivide, within
 
 DEGREE = 6  # even, so that no real growth rate makes an interval singular
@@ -37,6 +37,12 @@ class Orbit:
     ) -> "Orbit":
         """Sample a function of the phase."""
         return Orbit(mesh, curve(within(mesh, BASIS.nodes[:-1])), log_period, value)
+
+    @staticmethod
+    def ellipse(mode: Complex) -> "Orbit":
+        """The change by which a cycle grows out of an equilibrium with this eigenvector."""
+        mesh = np.linspace(0, 1, MIN_INTERVALS + 1)
+        return Orbit.through(lambda s: (mode * np.exp(2j * np.pi * s)[..., None]).real, mesh, 0, 0)
 
     @staticmethod
     def unpack(intervals: int, u: Array) -> "Orbit":

@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from predprey.continuation.orbit import Orbit
-from predprey.continuation.sizes import typical_sizes
+from predprey.continuation.sizes import state_sizes
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, Mask, floats
 from predprey.systems.coordinates import Coordinates, absent_states, can_be_logarithms, on_face
@@ -63,6 +63,11 @@ class Subsystem:
         """Which of the model's states are present."""
         return self.coordinates.present
 
+    @property
+    def sources(self) -> tuple[int, ...]:
+        """The coordinate of each delayed term."""
+        return self.coordinates.field.sources
+
     def encode(self, x: Array) -> Array:
         """All the states to coordinates."""
         return self.coordinates.encode(x.T).T
@@ -100,15 +105,26 @@ class Subsystem:
         return rates.T, jacobian.T.mT, drift.sum(axis=1).T
 
     def transverse(self, z: Array, value: float) -> Array:
-        """The Jacobian of the absent states. Where it is 0/0, each of them invades alone."""
-        absent, p = np.flatnonzero(~self.present), self.parameters_at(value)
-        x = self.decode(z)
-        x = np.where(self.present & (x == 0), 1e-100 * self.size, x)  # after an underflow
-        jacobian = self.whole.jacobian(0.0, x.T, p).T.mT[..., absent, :]
-        for j in () if np.isfinite(jacobian[..., absent]).all() else absent:
-            invaded = x + 1e-30 * self.size * (np.arange(len(self.size)) == j)
-            jacobian[..., j] = self.whole.jacobian(0.0, invaded.T, p)[absent, j].T
-        return np.asarray(jacobian[..., absent] * self.size[absent] / self.size[absent, None])
+        """The Jacobian of the absent states, in themselves and any delayed terms of theirs.
+
+        Where it is 0/0, each of them invades alone.
+        """
+        whole, n, own = self.whole, len(self.size), [*range(self.n), *self.sources]
+        owners = np.array([*range(n), *whole.sources])
+        here, size = self.present[owners], self.size[owners]
+        x = np.zeros((*z.shape[:-1], len(owners)))
+        x[..., here] = np.where(self.log[own], np.exp(z), z * self.coordinates.unit[own])
+        x = np.where(here & (x == 0), 1e-100 * size, x)  # after an underflow
+
+        def slopes(x: Array) -> Array:
+            p: Any = [*self.parameters_at(value), *x.T[n:]]
+            parts = whole.linearise(0.0, x.T[:n], p, whole.delayed)[1:]
+            return np.concatenate(parts, axis=1).T.mT[..., ~self.present, :]
+
+        jacobian = slopes(x)
+        for j in () if np.isfinite(jacobian[..., ~here]).all() else np.flatnonzero(~here):
+            jacobian[..., j] = slopes(x + 1e-30 * size * (owners == owners[j]))[..., j]
+        return np.asarray(jacobian[..., ~here] * size[~here] / self.size[~self.present, None])
 
     def flow(self, value: float, sign: int = 1) -> Rates:
         """The rates as an integrator wants them, with time reversed if the sign is negative."""
@@ -129,11 +145,6 @@ class DelaySubsystem(Subsystem):
     """
 
     model: Model
-
-    @property
-    def sources(self) -> tuple[int, ...]:
-        """The coordinate of each delayed term."""
-        return self.coordinates.field.sources
 
     def model_at(self, value: float) -> Model:
         """The whole model."""
@@ -176,28 +187,6 @@ class DelaySubsystem(Subsystem):
         jacobian = np.concatenate([now, rest[:, :terms]], axis=1)
         return rates.T, jacobian.T.mT, rest[:, terms:].sum(axis=1).T
 
-    def transverse(self, z: Array, value: float) -> Array:
-        """The Jacobian of the absent states, in themselves and their delayed terms.
-
-        Where it is 0/0, each of them invades alone.
-        """
-        whole, n, own = self.whole, len(self.size), [*range(self.n), *self.sources]
-        owners = np.array([*range(n), *whole.sources])
-        here, size = self.present[owners], self.size[owners]
-        x = np.zeros((*z.shape[:-1], len(owners)))
-        x[..., here] = np.where(self.log[own], np.exp(z), z * self.coordinates.unit[own])
-        x = np.where(here & (x == 0), 1e-100 * size, x)  # after an underflow
-
-        def slopes(x: Array) -> Array:
-            p: Any = [*self.parameters_at(value), *x.T[n:]]
-            parts = whole.linearise(0.0, x.T[:n], p, whole.delayed)[1:]
-            return np.concatenate(parts, axis=1).T.mT[..., ~self.present, :]
-
-        jacobian = slopes(x)
-        for j in () if np.isfinite(jacobian[..., ~here]).all() else np.flatnonzero(~here):
-            jacobian[..., j] = slopes(x + 1e-30 * size * (owners == owners[j]))[..., j]
-        return np.asarray(jacobian[..., ~here] * size[~here] / self.size[~self.present, None])
-
 
 def subsystems(
     model: Model, states: Array, name: str | None = None, low: float = 0.0, high: float = 1.0
@@ -206,7 +195,7 @@ def subsystems(
 
     The states are some equilibria, which set the sizes. `name` is the parameter that will vary.
     """
-    size, varied = typical_sizes(model, states), [name] if name else []
+    size, varied = state_sizes(model, states), [name] if name else []
     signed, n = np.isin(list(model.equations), model.signed), len(size)
     ends = [model.set({name: low + share * (high - low)}) for share in (0.013, 0.987) if name]
     log = _logarithms([model, *ends], size, varied)

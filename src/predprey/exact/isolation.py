@@ -1,7 +1,7 @@
 """All positive roots of a small system of any formulas, by bisection of the unbounded orthant."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -122,17 +122,23 @@ def _cut(span: Range, size: Ball) -> Ball | None:
     return cut.mid() if usable else None
 
 
-def typical_sizes(exprs: Iterable[sympy.Expr], symbols: Sequence[sympy.Symbol]) -> Array:
+def typical_sizes(
+    exprs: Iterable[sympy.Expr],
+    symbols: Sequence[sympy.Symbol],
+    units: Mapping[sympy.Symbol, float] | None = None,
+) -> Array:
     """The values at which the terms of each sum are most alike, and each function's argument is 1.
 
-    That is a least-squares problem in logarithms, so the sizes follow any change of units.
+    That is a least-squares problem in logarithms, so the sizes follow any change of units. They
+    are multiples of `units`, at which any other symbol stays.
     """
     basis = np.eye(len(symbols) + 1)  # a size is linear in those of the symbols, plus a constant
     wanted_zero = [0 * basis[0]]
 
     def size(expr: Any) -> Array:
-        if expr in symbols:
-            return basis[symbols.index(expr)]
+        if expr.is_Symbol:
+            own = basis[symbols.index(expr)] if expr in symbols else 0
+            return np.asarray(own + basis[-1] * np.log((units or {}).get(expr, 1.0)))
         if isinstance(expr, sympy.Expr) and expr.is_number:
             return basis[-1] * np.nan_to_num(float(abs(ball(expr)).log()))
         if expr.is_Mul:
