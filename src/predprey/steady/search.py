@@ -9,6 +9,7 @@ from math import prod
 
 import flint
 import numpy as np
+import sympy
 
 from predprey.exact.balls import balls, precision
 from predprey.exact.enclosed import EnclosedPoint, Equations
@@ -37,12 +38,15 @@ def search(model: Model, faces: Iterable[Face] | None = None) -> tuple[list[Encl
     sizes = typical_sizes(model.rates(), model.states)
     points, continuum = [], False
     for face in _faces(model) if faces is None else faces:
+        if (rates := _on_face(model, face)) is None:
+            continue
+        rows = _rows(rates, face)
         with np.errstate(all="ignore"):
-            simple, multiple = _FaceSearch(model, face, sizes).candidates()
+            simple, multiple = _FaceSearch(model, face, rows, sizes).candidates()
         multiple = [guess for guess in multiple if not _underflows(model, face, guess)]
         if len(multiple) > _MANY:
             multiple, continuum = [], True
-        points += _confirmed(model, face, [*simple, *multiple])
+        points += _confirmed(model, face, rates, rows, [*simple, *multiple])
     return points, continuum
 
 
@@ -58,13 +62,29 @@ def _faces(model: Model) -> list[Face]:
     return list(dict.fromkeys(map(tuple, faces.tolist())))
 
 
+def _on_face(model: Model, face: Face) -> list[sympy.Expr] | None:
+    """The rates where the absent states are 0; None if one has no limit there."""
+    absent = [x for x, side in zip(model.states, face, strict=True) if not side]
+    signed = [x for x in model.states if x.name in model.signed]
+    rates = [on_face(f, absent, signed) for f in model.rates()]
+    return None if None in rates else rates
+
+
+def _rows(rates: list[sympy.Expr], face: Face) -> list[int]:
+    """An equation for each present state: its own, unless that says nothing, as x' = y at y = 0."""
+    spare = (i for i, side in enumerate(face) if not side and rates[i] != 0)
+    return [i if rates[i] != 0 else next(spare, i) for i, side in enumerate(face) if side]
+
+
 class _FaceSearch:
     """Damped Newton in u = log(x / typical size) for the states present, so none changes sign."""
 
-    def __init__(self, model: Model, face: Face, sizes: Array) -> None:
+    def __init__(self, model: Model, face: Face, rows: list[int], sizes: Array) -> None:
         self.field, self.p = VectorField.of(model), floats(model.parameters)
-        self.units, self.free = sizes * face, np.flatnonzero(face)
-        self.per_capita = np.array([g is not None for g in model.per_capita])[self.free]
+        self.units, self.free, self.rows = sizes * face, np.flatnonzero(face), rows
+        self.per_capita = np.array(
+            [model.per_capita[i] is not None and face[i] for i in rows], bool
+        )
 
     def candidates(self) -> tuple[list[Array], list[Array]]:
         """The present states at each root that looks simple, and at each that looks multiple.
@@ -94,7 +114,7 @@ class _FaceSearch:
         x = np.zeros((len(self.units), u.shape[1]))
         x[self.free] = self.units[self.free, None] * np.exp(u)
         rates, jacobian, _ = self.field.linearise(0.0, x, self.p)
-        rates, slopes = rates[self.free], jacobian[np.ix_(self.free, self.free)] * x[self.free]
+        rates, slopes = rates[self.rows], jacobian[self.rows][:, self.free] * x[self.free]
         slopes -= np.eye(len(u))[..., None] * (rates * self.per_capita[:, None])
         size = abs(slopes).max(axis=1) + abs(rates)
         size[size == 0] = 1
@@ -136,25 +156,19 @@ def _underflows(model: Model, face: Face, guess: Array) -> bool:
     return any(0 < abs(rate) < np.finfo(float).tiny for rate in rates)
 
 
-def _confirmed(model: Model, face: Face, guesses: list[Array]) -> list[EnclosedPoint]:
-    """The roots near the guesses at which the absent states also rest."""
-    if not guesses:
-        return []
+def _confirmed(
+    model: Model, face: Face, rates: list[sympy.Expr], rows: list[int], guesses: list[Array]
+) -> list[EnclosedPoint]:
+    """The roots near the guesses at which the other rates vanish too."""
     present = tuple(x for x, side in zip(model.states, face, strict=True) if side)
-    absent = [x for x in model.states if x not in present]
-    signed = [x for x in model.states if x.name in model.signed]
-    rates = {
-        x: on_face(f, absent, signed) for x, f in zip(model.states, model.rates(), strict=True)
-    }
-    if None in rates.values():
-        return []
-    equations, points = Equations(tuple(rates[x] for x in present), present), []
+    equations, points = Equations(tuple(rates[i] for i in rows), present), []
+    no_others = all(f == 0 for i, f in enumerate(rates) if i not in rows)
     nudge = 1 + _NUDGE * np.arange(1, len(present) + 1)
     for guess in guesses:
         if (found := equations.root_near((guess * nudge).tolist())) is None:
             continue
         box = dict.fromkeys(model.states, flint.arb(0)) | dict(zip(present, found[0], strict=True))
-        point = EnclosedPoint.of(box, found[1] and all(rates[x] == 0 for x in absent))
-        if all((rest := point.ball(f)).is_finite() and rest.contains(0) for f in rates.values()):
+        point = EnclosedPoint.of(box, found[1] and no_others)
+        if all((rest := point.ball(f)).is_finite() and rest.contains(0) for f in rates):
             points.append(point)
     return points
