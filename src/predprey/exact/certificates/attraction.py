@@ -18,6 +18,7 @@ from predprey.exact.certificates.lyapunov import at_equilibrium
 from predprey.exact.certificates.plane import poincare_bendixson
 from predprey.exact.certificates.reading import Place, Point, coordinates
 from predprey.exact.certificates.slopes import volterra_by_slopes
+from predprey.exact.certificates.units import in_own_units
 from predprey.exact.equilibrium import Equilibria, Equilibrium
 from predprey.finding import Finding, all_of
 from predprey.model.model import Model
@@ -47,6 +48,7 @@ def arguments(flow: Flow, target: Equilibrium, known: Equilibria, judge: Judge) 
         yield from _scalar(centre, point if known.complete else None)
     else:
         yield from _system(Reduction(centre, target, known, judge), point)
+    yield partial(in_own_units, flow.model, target, judge)
 
 
 def _scalar(centre: Centre, point: Point | None) -> Iterator[Method]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -19,7 +18,7 @@ from predprey.exact.certificates.ceilings import (
     no_blow_up,
 )
 from predprey.exact.certificates.combination import nonpositive_combination, squeeze
-from predprey.exact.certificates.flow import Flow, claim, hypothesis, reduced, undecided
+from predprey.exact.certificates.flow import Flow, claim, hypothesis, reduced, remembered, undecided
 from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.regions import on_face, positive_despite_poles
 from predprey.exact.deciding.clauses import substitute
@@ -69,7 +68,7 @@ def boundedness(
     return replace(at_rest, reason=reason, details={"W": w, "bound": top})
 
 
-@lru_cache(maxsize=32)
+@remembered
 def dissipative(flow: Flow) -> Finding:
     """Search for a proof that solutions are ultimately bounded, at the parameter values."""
     if flow.conditions is not None or flow.signed:

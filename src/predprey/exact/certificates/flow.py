@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache, wraps
 from typing import Any
 
 import sympy
@@ -194,6 +194,21 @@ def _valued_or_false(relation: Any, values: Mapping[sympy.Symbol, sympy.Expr]) -
         return clauses.substitute(relation, values)
     except TypeError:  # sympy's way to say that one side is undefined
         return False
+
+
+def remembered(step: Callable[[Flow], Finding]) -> Callable[[Flow], Finding]:
+    """Take a step once for each flow. Each caller gets a copy, which it is free to change."""
+    cached = lru_cache(maxsize=64)(step)
+
+    return wraps(step)(lambda flow: _copied(cached(flow)))
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, Finding):
+        return Finding(**_copied(vars(value)))
+    if isinstance(value, dict):
+        return {key: _copied(item) for key, item in value.items()}
+    return list(map(_copied, value)) if isinstance(value, list) else value
 
 
 def undecided(reason: str) -> Finding:

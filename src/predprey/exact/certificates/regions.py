@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 from itertools import combinations
 from typing import Any
 
@@ -18,6 +17,7 @@ from predprey.exact.certificates.flow import (
     expanded,
     hypothesis,
     reduced,
+    remembered,
     undecided,
 )
 from predprey.exact.certificates.reading import read_relations
@@ -56,13 +56,13 @@ def _lags_differ(flow: Flow, found: Finding) -> bool:
     return not flow.check(sympy.Or(*ties)).holds
 
 
-@lru_cache(maxsize=64)
+@remembered
 def stays_positive(flow: Flow) -> Finding:
     """A step of a longer proof: solutions stay positive, and the flow is regular on the faces."""
     return brief(hypothesis(stays_inside(flow, tuple(flow.inputs)), "solutions stay positive"))
 
 
-@lru_cache(maxsize=64)
+@remembered
 def positive_despite_poles(flow: Flow) -> Finding:
     """Like `stays_positive`, for a proof that does not need the flow on the faces."""
     if (found := stays_positive(flow)).holds:

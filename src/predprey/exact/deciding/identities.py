@@ -22,7 +22,7 @@ from predprey.model.frozen import FrozenMapping
 Values = dict[Any, sympy.Expr]
 _SHOWN_OPERATIONS = 60
 _TRIAL_BITS = 512
-_CANCELS = Finding("holds", "proof", "The difference cancels identically.")
+_CANCELS = "The difference cancels identically."
 _UNDEFINED = "One of the two is undefined, as 0/0 is, wherever the hypotheses hold."
 
 
@@ -74,7 +74,7 @@ def identical(
         f"entry {i + 1}" + f", {j + 1}" * (ours.shape[1] > 1): compare((i, j))
         for i, j in np.ndindex(ours.shape)
     }
-    if all(part == _CANCELS for part in parts.values()):
+    if all(part.reason == _CANCELS for part in parts.values()):
         every = Finding("holds", "proof", "The difference cancels identically in every entry.")
         matrix = sympy.ImmutableMatrix(*theirs.shape, [*map(read, theirs.flat)])
         return showing(every, sympy.Tuple(*matrix) if matrix.cols == 1 else matrix)
@@ -140,11 +140,11 @@ def _compare(sides: list[sympy.Expr], rules: Values, premises: list[Any], scope:
             return Finding("undecided", None, _UNDEFINED, details=details)
         stated, off_poles = at(stated), at(clauses.both(*(Atom(p, NONZERO) for p in poles)))
         if difference == 0 and all(0 not in atom.signs for atom in clauses.atoms(stated)):
-            return _CANCELS
+            return Finding("holds", "proof", _CANCELS)
         if _cancels(difference, domain):
             if example(clauses.both(stated, off_poles), domain) is None:
                 return _vacuous(stated, domain, details)
-            return _CANCELS
+            return Finding("holds", "proof", _CANCELS)
         if sympy.count_ops(difference) <= _SHOWN_OPERATIONS and not difference.has(Rounded):
             details["printed minus derived"] = difference
         stated, domains = clauses.both(stated, at(valued)), [at(clauses.defined(s)) for s in sides]
