@@ -13,6 +13,7 @@ from predprey.model.expression import TIME
 from predprey.model.model import Model
 from predprey.model.singular import limit
 
+Sizes = dict[sympy.Symbol, float]
 _SAMPLES = 60
 _RARE = 1e-5  # of the typical sizes
 _DECADES = 2  # either side of the typical sizes
@@ -42,32 +43,41 @@ def crossings(model: Model) -> Crossings:
     symbols = (*model.states, TIME)
     sizes = dict(zip(symbols, typical_sizes(rates.values(), symbols).tolist(), strict=True))
     signed = {x for x in rates if x.name in model.signed}
-    falling = _falling(at_zero, sizes, signed)
+    falling = _falling(at_zero, dict.fromkeys(at_zero, sizes), signed)
     pushes = {x: at_zero[x] - (limit(at_zero[x], model.states) or 0) for x in falling}
-    # Beside a true population, a push that needs crowding is logistic birth above capacity.
+    # A push that needs crowding is logistic birth above capacity, if it is the parents that crowd
+    # or if some state is a true population. So those are kept rare.
     rare = {x: _RARE * size for x, size in sizes.items()}
-    pushed = _falling(pushes, rare if 0 in limits.values() else sizes, signed)
+    uncrowded = {
+        x: rare if 0 in limits.values() else sizes | _parents(push, rare)
+        for x, push in pushes.items()
+    }
+    pushed = _falling(pushes, uncrowded, signed)
     returns = any(1 in _signs(at_zero[x], sizes, {*signed, *pushed}) for x in pushed)
     return Crossings(tuple(x.name for x in falling), returns)
 
 
+def _parents(push: sympy.Expr, rare: Sizes) -> Sizes:
+    """The rare states that raise another from zero on their own."""
+    alone = {x: limit(push, rare.keys() - {x}) for x in rare}
+    return {x: rare[x] for x, f in alone.items() if f and _signs(f, rare, ()) == {1}}
+
+
 def _falling(
     at_zero: dict[sympy.Symbol, sympy.Expr],
-    sizes: dict[sympy.Symbol, float],
+    sizes: dict[sympy.Symbol, Sizes],
     signed: set[sympy.Symbol],
 ) -> list[sympy.Symbol]:
     """The states whose rate at zero can be negative, once those before them have turned so."""
     negative = set(signed)
     while more := {
-        x for x in at_zero.keys() - negative if -1 in _signs(at_zero[x], sizes, negative)
+        x for x in at_zero.keys() - negative if -1 in _signs(at_zero[x], sizes[x], negative)
     }:
         negative |= more
     return [x for x in at_zero if x in negative]
 
 
-def _signs(
-    expr: sympy.Expr, sizes: dict[sympy.Symbol, float], negative: Collection[sympy.Symbol]
-) -> set[int]:
+def _signs(expr: sympy.Expr, sizes: Sizes, negative: Collection[sympy.Symbol]) -> set[int]:
     """The strict signs that a formula takes, when only some symbols may be negative."""
     rng, seen = np.random.default_rng(0), set()
     with precision(64):
