@@ -96,3 +96,9 @@ def test_a_signed_state_has_no_condition_on_its_sign():
         ("[-a, 0]", ()),
         ("[-a, a]", ()),
     ]
+
+
+def test_named_coefficients_do_not_look_like_parameters():
+    rates = {"x": "x*(1 - x/K) - c1*x*y/(h + x)", "y": "c2*x*y/(h + x) - d*y - q*y^2"}
+    model = Model(rates, dict.fromkeys(["K", "c1", "c2", "h", "d", "q"], 1))
+    assert "$q_{0} = " in pp.characteristic_polynomial(model)._repr_markdown_()

@@ -20,7 +20,7 @@ from predprey.exact.algebraic import AlgebraicPoint, real_roots
 from predprey.exact.polynomials import Polynomial, Ring, irreducible_factors
 
 MAX_WORK = 17_000  # systems times unknowns squared: every face of 8 competitors
-MAX_SOLUTIONS = 80  # complex ones, of one system
+MAX_SOLUTIONS = 128  # complex ones, of one system: 99 take 0.3 s, and 239 ten times as long
 MAX_MATRIX = 4_000_000  # solutions squared, times the bits in a coefficient of the basis
 BASIS_LIMITS = (90, 400, 6000)  # polynomials, terms in one, bits in a coefficient
 

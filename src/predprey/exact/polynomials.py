@@ -1,5 +1,6 @@
 """Rational functions in FLINT, within a size budget. sympy's own algebra is far too slow here."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -97,7 +98,9 @@ class Univariate:
         """The equation, with a line for each coefficient if they are long."""
         powers = [(k, c) for k, c in enumerate(self.coefficients[::-1]) if c != 0][::-1]
         long = sum(map(sympy.count_ops, self.coefficients)) > 40
-        named = {k: sympy.Dummy(f"c_{k}") for k, c in powers if long and not c.is_number}
+        names = " ".join(symbol.name for symbol in self.expr.free_symbols)
+        letter = next((c for c in "cqpghkw" if not re.search(rf"\b{c}_?\d", names)), "C")
+        named = {k: sympy.Dummy(f"{letter}_{k}") for k, c in powers if long and not c.is_number}
         terms = (named.get(k, c) * self.variable**k for k, c in powers)
         total = " + ".join(map(display.latex, terms)).replace("+ -", "-")
         lines = [
