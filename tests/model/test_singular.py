@@ -1,7 +1,7 @@
 import pytest
 import sympy
 
-from predprey import InputError
+from predprey import InputError, Model
 from predprey.model.singular import jacobian, limit
 
 x, y, a = sympy.symbols("x y a")
@@ -25,6 +25,9 @@ x, y, a = sympy.symbols("x y a")
         ("x*y/(x - y)", None),
         ("y*(1 - y/x)", None),
         ("y*log(x)", None),
+        ("x*log(a/(x + y))", 0),
+        ("x*log(x*y + y**2)", None),
+        ("x*log(x + 1/y)", None),
     ],
 )
 def test_limits_at_the_origin(formula, expected):
@@ -37,3 +40,17 @@ def test_partial_derivatives_exist_where_their_formulas_are_undefined():
     assert jacobian(rates, [x, y], origin) == sympy.diag(1, -a)
     with pytest.raises(InputError, match="no finite derivative by x"):
         jacobian([x * sympy.log(x)], [x], origin)
+
+
+def test_the_slope_of_a_power_needs_its_exponent():
+    model = Model({"x": "a*(x/K)^n - x"}, {"a": 3, "K": 2, "n": 2.5})
+    assert model.jacobian({"x": 0})[0] == -1
+    assert model.set(n=1).jacobian({"x": 0})[0] == model.expr("a/K - 1")
+    with pytest.raises(InputError, match="no finite derivative"):
+        jacobian(list(model.rhs), [x], {x: sympy.S.Zero})
+
+
+def test_a_kink_has_a_slope_only_at_the_boundary():
+    assert jacobian([sympy.Max(a * x, 0).subs(a, 3)], [x], {x: sympy.S.Zero})[0] == 3
+    with pytest.raises(InputError, match="no finite derivative"):
+        jacobian([sympy.Min(x, 1)], [x], {x: sympy.S.One})

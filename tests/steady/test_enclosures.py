@@ -137,3 +137,15 @@ def test_the_search_lists_nothing_unconfirmed(rate, roots):
 def test_a_continuum_swallows_no_other_point(model, isolated):
     found = pp.equilibria(model)
     assert found.continua and states(found).tolist() == isolated
+
+
+def test_the_search_uses_the_equation_of_an_absent_state():
+    """x' = y says nothing where y = 0, so there the double root x = 1 comes from y' = 0."""
+    found = pp.equilibria(Model({"x": "y", "y": "x^2*exp(1 - x) - x - y"}, signed=["y"]))
+    assert [e.state["x"] for e in found] == pytest.approx([0, 1])
+    assert "continuum" not in str(found)
+
+
+def test_gompertz_competitors_have_an_origin():
+    found = pp.equilibria(Model({"x": "x*log(2/(x + y))", "y": "y*log(1/(x + y))"}))
+    assert [[*e.state.values()] for e in found] == [[0, 0], [0, 1], [2, 0]]

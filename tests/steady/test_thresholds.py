@@ -3,6 +3,7 @@ import math
 
 import pytest
 import sympy
+from scipy.special import lambertw
 from support import rescaled
 
 import predprey as pp
@@ -126,3 +127,50 @@ def test_three_patches_have_a_value_without_a_formula():
 def test_a_group_that_is_not_linear_gets_no_number():
     model = Model({"J": "A - J + 9*J*A/(J + A)*exp(-J)", "A": "J - 2*A"})
     assert (last(model, "J A").R0, last(model, "J A").invades) == (None, None)
+
+
+LIU = {"S": "1 - S - 3*S*(I/K)^p", "I": "3*S*(I/K)^p - 2*I"}
+HASSELL_VARLEY = {"x": "x*(1 - x) - x*y/(x + y^p)", "y": "y*(x/(x + y^p) - 0.7)"}
+
+
+@pytest.mark.parametrize(
+    ("equations", "p", "rate"),
+    [
+        (LIU, 1.5, -2),
+        (LIU, 1.2345, -2),
+        (LIU, 1, -0.5),
+        (LIU, 0.5, math.inf),
+        (HASSELL_VARLEY, 0.5, 0.3),
+        (HASSELL_VARLEY, 0, -0.2),
+        ({"x": "4*x^p/(K^p + x^p) - x"}, 2.7, -1),
+        ({"x": "x*(1 - x) + p*sqrt(x)"}, -0.2, -math.inf),
+        ({"x": "-x + p*sqrt(x)"}, 0, -1),
+        ({"x": "-x", "y": "y*(x/(p + x) - 0.7)"}, 0, 0.3),
+        ({"x": "p*max(x, 0) - x - x^2"}, 1.5, 0.5),
+        ({"x": "x*(1 - x) - p*(x > 0)"}, 0.1, -math.inf),
+    ],
+)
+def test_the_slope_at_zero_depends_on_the_values(equations, p, rate):
+    found = pp.thresholds(Model(equations, {"p": p, "K": 2}))[-1]
+    assert found.rate == pytest.approx(rate) and found.invades == (rate > 0)
+
+
+@pytest.mark.parametrize(("births", "rate"), [("8*F*M/(F + M)", 2.5), ("8*min(F, M)", None)])
+def test_two_sexes_are_also_judged_together(births, rate):
+    model = Model({"F": f"{births} - F*(1 + F + M)", "M": f"{births} - M*(2 + F + M)"})
+    rates = {t.invaders: t.rate for t in pp.thresholds(model)}
+    assert rates == {("F",): -1, ("M",): -2, ("F", "M"): rate}  # F : M = 9 : 7 on the ray
+
+
+def test_a_state_that_a_signed_one_feeds_is_not_said_to_die_out():
+    saddle = Model({"x": "2*y - x", "y": "2*x - y"}, signed=["y"])
+    assert pp.thresholds(saddle)[0].invades is None
+
+
+@pytest.mark.parametrize("unit", ["1", "1e-25", "1e25"])
+def test_delayed_roots_beside_a_real_power(unit):
+    eaten = "x*y/(x + y^0.7)"
+    model = Model({"x": f"x*(1 - x(t - 1)) - {eaten}", "y": f"{eaten} - y/2"})
+    model = rescaled(model, {"x": unit, "y": unit})
+    assert pp.equilibria(model)[-1].eigenvalues[:2] == pytest.approx([0.5, lambertw(-1)])
+    assert [t.rate for t in pp.thresholds(model)] == pytest.approx([1, -0.5, 0.5])

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import lambertw
 
+from predprey import Model, characteristic_function, equilibria
+from predprey.exact.routh import EIGENVALUE
 from predprey.systems.linear import Linear
 from predprey.systems.spectrum import Spectrum
 
@@ -47,3 +49,19 @@ def test_delay_roots_in_any_units(units, time):
 def test_a_faint_delayed_term_still_sets_the_rightmost_root():
     found = Spectrum.of(Linear(np.array([0.0, 600.0]), np.array([[[-1.0]], [[math.exp(-60)]]])))
     assert found.growth == pytest.approx(lambertw(600 * math.exp(540)).real / 600 - 1)
+
+
+def test_a_long_characteristic_function_keeps_its_derivatives_whole():
+    eaten = "a*x*z/((1 + b*x)*(1 + k*c*z))"
+    equations = {
+        "x": f"r*x/(1 + k*f*z(t - u)) - d*x - g*x^2 - {eaten}",
+        "y": f"e*{eaten} - (h + m)*y",
+        "z": "m*y(t - v) - n*z - q*z^2",
+    }
+    values = dict.fromkeys("abcdfghknq", 0.1) | {"r": 3, "e": 0.5, "m": 0.8, "u": 1, "v": 2}
+    model = Model(equations, values)
+    (e,) = equilibria(model).interior
+    at = {**model.values, **dict(zip(model.states, e.state.values(), strict=True))}
+    function = characteristic_function(model).xreplace(at)
+    sizes = [abs(complex(function.subs(EIGENVALUE, z))) for z in (1, *e.eigenvalues[:4])]
+    assert max(sizes[1:]) < 1e-9 * sizes[0]

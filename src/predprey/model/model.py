@@ -308,7 +308,7 @@ class Model:
                 "for zero delay, or characteristic_function(model)"
             )
         point = {self.symbols(str(name)): self._any(v) for name, v in (at or {}).items()}
-        return singular.jacobian(list(self.rhs), self.states, point)
+        return singular.jacobian(list(self.rhs), self.states, point, self.values)
 
     def _any(self, value: Any) -> sympy.Expr:
         return value if isinstance(value, sympy.Expr) else self.expr(value)

@@ -1,18 +1,19 @@
 """Formulas where states vanish and a term is 0/0, as x*y/(x + y) is: their limits and slopes.
 
 A limit is taken through positive values of the vanishing states. Every other symbol stands for a
-positive number in general position.
+positive number in general position; `special_values` names the parameters for which that is wrong.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
-from itertools import combinations_with_replacement, islice, product
+from itertools import combinations, combinations_with_replacement, islice, product
 
 import sympy
 
 from predprey.errors import InputError
 
 Zeros = frozenset[sympy.Symbol]
+Values = Mapping[sympy.Symbol, sympy.Expr]
 _UNDEFINED = (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo)
 _BOUNDED = sympy.Dummy("bounded")  # stands for a value that has no limit but stays finite
 _MOST_OPERATIONS = 60  # sympy's own limit can take minutes on a longer formula
@@ -20,7 +21,7 @@ _MOST_DENOMINATOR = 100  # or on a power such as x^2.3456
 _MOST_CHOICES = 2000
 
 
-def substituted(expr: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr | None:
+def substituted(expr: sympy.Expr, values: Values) -> sympy.Expr | None:
     """A formula with values put in, or None if any part of it is undefined there.
 
     sympy alone would call 0*(y + 1/0) zero.
@@ -38,6 +39,26 @@ def substituted(expr: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]) -> 
     else:
         result = expr.func(*args)
     return None if result.has(*_UNDEFINED) else result
+
+
+def special_values(
+    exprs: Iterable[sympy.Expr], zeros: Collection[sympy.Symbol], values: Values
+) -> dict[sympy.Symbol, sympy.Expr]:
+    """The values on which limits and slopes depend, if a power or logarithm is singular there.
+
+    The slope of x^n at 0 depends on n, and the limit of x/(h + x) on whether h is 0.
+    """
+    special = {p: value for p, value in values.items() if value <= 0}
+    at = special | dict.fromkeys(zeros, sympy.S.Zero)
+    singular = [
+        part
+        for part in sympy.Tuple(*exprs).atoms(sympy.Pow, sympy.log)
+        if not (part.is_Pow and part.exp.is_Integer and part.exp > 0)
+        and part.args[0].has(*zeros)
+        and substituted(part.args[0], at) in (0, None)
+    ]
+    exponents = sympy.Tuple(*(part.exp for part in singular if part.is_Pow))
+    return special | {p: v for p, v in values.items() if exponents.has(p)} if singular else {}
 
 
 def limit(expr: sympy.Expr, zeros: Collection[sympy.Symbol]) -> sympy.Expr | None:
@@ -100,30 +121,50 @@ def _limit_of_product(expr: sympy.Expr, zeros: Zeros) -> sympy.Expr | None:
     over, it tends to 0.
     """
     order = sorted(zeros, key=str)
-    powers, finite, logarithms = sympy.zeros(1, len(order)), sympy.S.One, []
+    powers, finite = sympy.zeros(1, len(order)), sympy.S.One
     lower_bounds: list[list[sympy.Matrix]] = []
+    logarithms: list[list[sympy.Matrix]] = []
     for factor in sympy.Mul.make_args(expr):
         base, exponent = factor.as_base_exp()
         if base in zeros and exponent.is_number:
             powers[order.index(base)] += exponent
         elif (value := _finite_factor(factor, zeros, whole=factor == expr)) is not None:
             finite *= value
-        elif isinstance(factor, sympy.log) and _exponents(factor.args[0], order):
-            logarithms.append(factor)
+        elif isinstance(factor, sympy.log) and (sums := _under_logarithm(factor, order)):
+            logarithms += sums
         elif exponent.is_negative and (terms := _exponents(base, order)):
             pairs = combinations_with_replacement(terms, 2)
             lower_bounds.append([exponent * (a + b) / 2 for a, b in pairs])
         else:
             return None
-    # Any positive power of a state outweighs its logarithm.
-    needed = [i for i, x in enumerate(order) if any(factor.has(x) for factor in logarithms)]
     choices = (sum(choice, powers) for choice in islice(product(*lower_bounds), _MOST_CHOICES))
-    rests = [rest for rest in choices if min(rest) >= 0 and all(rest[i] > 0 for i in needed)]
+    rests = [
+        rest
+        for rest in choices
+        if min(rest) >= 0 and all(_outweighs(rest, terms) for terms in logarithms)
+    ]
     if not rests:
         return None
     if any(max(rest) > 0 for rest in rests):
         return sympy.S.Zero
     return finite * _BOUNDED if lower_bounds else finite
+
+
+def _under_logarithm(part: sympy.log, states: Sequence[sympy.Symbol]) -> list[list[sympy.Matrix]]:
+    """The `_exponents` of each factor of the argument, as of x + y in log(K/(x + y)); or none."""
+    factors = [f.as_base_exp() for f in sympy.Mul.make_args(part.args[0]) if f.has(*states)]
+    sums = [[] if k.has(*states) else _exponents(base, states) for base, k in factors]
+    return sums if all(sums) else []
+
+
+def _outweighs(powers: sympy.Matrix, terms: list[sympy.Matrix]) -> bool:
+    """Whether a product of powers of the states, times the logarithm of a sum, tends to 0.
+
+    Any positive power of a state outweighs its logarithm. A bounded sum is at least each of its
+    terms, so then it is enough to outweigh one.
+    """
+    covered = [all(p > 0 for p, k in zip(powers, term, strict=True) if k) for term in terms]
+    return any(covered) if min(map(min, terms)) >= 0 else all(covered)
 
 
 def _finite_factor(factor: sympy.Expr, zeros: Zeros, whole: bool) -> sympy.Expr | None:
@@ -171,7 +212,9 @@ def one_sided_limit(expr: sympy.Expr, x: sympy.Symbol) -> sympy.Expr | None:
         ((above,), a), ((below,), b) = top.terms()[-1], bottom.terms()[-1]
         if above >= below or a == 0:
             return a / b if above == below else sympy.S.Zero
-    awkward = any(p.exp.is_Rational and p.exp.q > _MOST_DENOMINATOR for p in expr.atoms(sympy.Pow))
+    # sympy guesses the limit of x^(n - 1) without knowing n.
+    exponents = [p.exp for p in expr.atoms(sympy.Pow) if p.base.has(x)]
+    awkward = any(k.q > _MOST_DENOMINATOR if k.is_Rational else k.free_symbols for k in exponents)
     if awkward or expr.has(sympy.Piecewise) or sympy.count_ops(expr) > _MOST_OPERATIONS:
         return None
     positive = _as_positive(expr)
@@ -186,29 +229,49 @@ def one_sided_limit(expr: sympy.Expr, x: sympy.Symbol) -> sympy.Expr | None:
     return found.xreplace({dummy: symbol for symbol, dummy in positive.items()})
 
 
-def slope(
-    expr: sympy.Expr, x: sympy.Symbol, at: Mapping[sympy.Symbol, sympy.Expr]
-) -> sympy.Expr | None:
+def slope(expr: sympy.Expr, x: sympy.Symbol, at: Values) -> sympy.Expr | None:
     """The partial derivative by x at a point, from the positive side if x is 0 there.
 
     It can exist, or be infinite, where the formula for the derivative is 0/0. None if it does not.
     """
-    if (plain := substituted(expr.diff(x), at)) is not None:
+    on_switch = _is_on_switch(expr, x, at)
+    if not on_switch and (plain := substituted(expr.diff(x), at)) is not None:
         return plain
     zeros = {state for state, value in at.items() if value == 0}
     if (on_axis := limit(expr, zeros - {x})) is None:
         return None
-    found = one_sided_limit(on_axis.diff(x), x) if x in zeros else on_axis.diff(x)
+    if x not in zeros:
+        return None if on_switch else substituted(on_axis.diff(x), at)
+    # For a positive step, sympy takes the branch of max(x, 0) and splits (x/K)^n.
+    step = sympy.Dummy(positive=True)
+    beside = on_axis.xreplace({x: step})
+    if _is_on_switch(beside, step, {**at, step: sympy.S.Zero}):
+        return None
+    jump = beside - on_axis.xreplace({x: sympy.S.Zero})  # which a derivative would not see
+    change = jump / step if on_switch else beside.diff(step)
+    found = one_sided_limit(change.xreplace({step: x}), x)
     return found if found is None or found.is_infinite else substituted(found, at)
+
+
+def _is_on_switch(expr: sympy.Expr, x: sympy.Symbol, at: Values) -> bool:
+    """Whether a min, max or step may change branch at the point as x moves."""
+    switches = expr.atoms(sympy.Min, sympy.Max, sympy.Rel)
+    gaps = (a - b for switch in switches for a, b in combinations(switch.args, 2))
+    return any(gap.has(x) and substituted(gap, at) == 0 for gap in gaps)
 
 
 def jacobian(
     rates: Sequence[sympy.Expr],
     states: Sequence[sympy.Symbol],
-    at: Mapping[sympy.Symbol, sympy.Expr],
+    at: Values,
+    values: Values | None = None,
 ) -> sympy.ImmutableMatrix:
-    """The matrix of each `slope`, or an error that names one which is not finite."""
-    rows = [[slope(rate, x, at) for x in states] for rate in rates]
+    """The matrix of each `slope`, or an error that names one which is not finite.
+
+    Of the parameters' `values`, only the `special_values` are put in.
+    """
+    special = special_values(rates, [x for x in at if at[x] == 0], values or {})
+    rows = [[slope(rate.xreplace(special), x, at) for x in states] for rate in rates]
     for row, rate in zip(rows, rates, strict=True):
         for entry, x in zip(row, states, strict=True):
             if entry is None or entry.is_infinite:

@@ -14,12 +14,10 @@ from predprey.exact.equilibria import algebraic_zeros
 from predprey.exact.equilibrium import Equilibria, Equilibrium
 from predprey.exact.zeros import Continuum, Point, Zeros, enclosed_zeros
 from predprey.model.model import Model
-from predprey.numerics.arrays import floats
 from predprey.steady.rays import singular_spectrum
 from predprey.steady.search import search
 from predprey.steady.signs import crossings
-from predprey.steady.stability import is_on_switch, local_spectrum
-from predprey.systems.roots import spectrum
+from predprey.steady.stability import coordinates, delayed_spectrum, is_on_switch, local_spectrum
 from predprey.systems.spectrum import Spectrum
 
 _ON_SWITCH = "An equilibrium lies on a switch of the equations, where there are no eigenvalues."
@@ -108,11 +106,12 @@ def _zeros(model: Model) -> tuple[Zeros, tuple[str, ...]]:
 def _classified(model: Model, point: Point) -> Equilibrium:
     rates, singular = model.without_delay().rates(), False
     if is_on_switch(rates, point):
-        found = Spectrum((), 0, 0, len(rates))
-    elif (ordinary := local_spectrum(list(rates), model.states, point)) is None:
+        found = None
+    elif (found := local_spectrum(list(rates), model.states, point)) is None:
         found, singular = singular_spectrum(model, point), True
-    else:
-        found = spectrum(model, floats(point.floats)) if model.is_delayed else ordinary
+    elif model.is_delayed:
+        found = delayed_spectrum(model, model.states, coordinates(point))
+    found = found or Spectrum((), 0, 0, len(rates))
     kind = "degenerate" if singular else found.kind
     listed = Equilibrium(
         point.floats, found.roots, found.stability, kind, singular=singular, signed=model.signed

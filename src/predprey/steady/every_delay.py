@@ -169,7 +169,10 @@ def _with_survival(system: OneDelay, e: Equilibrium) -> Finding:
     siblings = [other.state for other in _with_absent(model.without_delay(), absent)]
 
     def growth(delay: float) -> float:
-        found = _with_absent(model.set({system.name: f"{delay:.12g}"}), absent)
+        try:
+            found = _with_absent(model.set({system.name: f"{delay:.12g}"}), absent)
+        except InputError:  # the model is undefined there, as a rate 1/tau is at 0
+            return math.nan
         followed = len(found) == len(siblings) and found[siblings.index(e.state)].eigenvalues
         return followed[0].real if followed else math.nan
 

@@ -16,7 +16,7 @@ from predprey.errors import TooLargeError
 from predprey.exact.polynomials import factor
 from predprey.exact.routh import characteristic_polynomial
 from predprey.model.model import Model
-from predprey.model.singular import slope
+from predprey.model.singular import slope, special_values
 from predprey.numerics.arrays import Array
 
 Value = Callable[[sympy.Expr], float]  # of a formula, at the equilibrium
@@ -38,9 +38,11 @@ def fluxes(model: Model, absent: Sequence[sympy.Symbol]) -> list[Flux]:
     """The terms by which absent states act on one another. A rate is NaN if it has no limit."""
     found, states, zeros = [], model.states, dict.fromkeys(absent, sympy.S.Zero)
     now = {term: state for term, state, _ in model.delayed_terms}
+    special = special_values(model.without_delay().rhs, absent, model.values)
     for target, source in product(absent, repeat=2):
         for written in sympy.Add.make_args(model.equations[target.name]):
-            whole = written.xreplace(now)  # term by term, or 2*x(t - 1) - x would become x
+            # Term by term, or 2*x(t - 1) - x would become x.
+            whole = written.xreplace(now | special)
             if not whole.has(source):
                 continue
             held, responses = _holding_responses(whole, states)

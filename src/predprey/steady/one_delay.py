@@ -83,7 +83,7 @@ class OneDelay:
         """The sum of each Jacobian times its power of LAG."""
         powers = {lag: LAG**multiple for lag, multiple in self._multiples[0].items()}
         try:
-            found = delay_matrix(self.model, powers, at)
+            found = delay_matrix(self.model, powers, at, self.fixed)
         except InputError:
             raise OutOfReach("the equations have no linearisation there") from None
         return found.applyfunc(lambda entry: limits.substitute(entry, self.fixed))

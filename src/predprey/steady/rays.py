@@ -21,8 +21,7 @@ from predprey.exact.polynomials import Ring, common_multiple, factor, terms_of
 from predprey.exact.zeros import Point, enclosed_zeros
 from predprey.model.model import Model, delayed_terms, is_rational
 from predprey.model.singular import limit, one_sided_limit, slope, substituted
-from predprey.steady.stability import local_spectrum
-from predprey.systems.roots import spectrum
+from predprey.steady.stability import coordinates, delayed_spectrum, local_spectrum
 from predprey.systems.spectrum import Spectrum
 
 Rates = Mapping[sympy.Symbol, sympy.Expr]
@@ -36,7 +35,7 @@ def singular_spectrum(model: Model, point: Point) -> Spectrum:
     model = model if model.is_delayed else model.without_delay()
     rates = dict(zip(model.states, model.without_delay().rates(), strict=True))
     absent = [x for x in rates if x.name not in model.signed and point.sign(x) == 0]
-    parts = [_within_face(model, absent, point), *_across_face(model, rates, absent, point)]
+    parts = [_within_face(model, rates, absent, point), *_across_face(model, rates, absent, point)]
     known = [part for part in parts if part is not None]
     found = Spectrum.joined(known, len(rates))
     if _is_invariant(rates, absent) and (found.unstable or len(known) == len(parts)):
@@ -45,24 +44,29 @@ def singular_spectrum(model: Model, point: Point) -> Spectrum:
     return Spectrum((), int(escapes), 0, len(rates))
 
 
+def joint_growth(model: Model, absent: Sequence[sympy.Symbol], point: Point) -> float | None:
+    """The fastest growth of the absent states along a ray; None if it is not known."""
+    model = model if model.is_delayed else model.without_delay()
+    rates = dict(zip(model.states, model.without_delay().rates(), strict=True))
+    parts = _across_face(model, rates, absent, point)
+    fastest = max((part.growth for part in parts if part is not None), default=0)
+    return fastest if fastest > 0 or None not in parts else None
+
+
 def _is_invariant(rates: Rates, absent: Sequence[sympy.Symbol]) -> bool:
     return all(limit(rates[x], absent) == 0 for x in absent)
 
 
-def _within_face(model: Model, absent: Sequence[sympy.Symbol], point: Point) -> Spectrum | None:
+def _within_face(
+    model: Model, rates: Rates, absent: Sequence[sympy.Symbol], point: Point
+) -> Spectrum | None:
     """The spectrum of the states that are present."""
-    now = {term: x for term, x, _ in delayed_terms(model.rates()) if x in absent}
-    pairs = zip(model.states, model.rates(), strict=True)
-    rates = {x: limit(f.xreplace(now), absent) for x, f in pairs if x not in absent}
-    if None in rates.values():
-        return None
-    if not rates:
+    if not (present := [x for x in rates if x not in absent]):
         return Spectrum((), 0, 0, 0)
-    if not model.is_delayed:
-        return local_spectrum(list(rates.values()), list(rates), point)
-    face = Model({x.name: f for x, f in rates.items()})
-    found = spectrum(face, np.array([point.floats[x.name] for x in rates]))
-    return found if found.roots else None
+    if model.is_delayed:
+        return delayed_spectrum(model, present, coordinates(point))
+    on_face = [limit(rates[x], absent) for x in present]
+    return None if None in on_face else local_spectrum(on_face, present, point)
 
 
 def _across_face(
@@ -113,7 +117,7 @@ def _group_spectrum(h: Rates, point: Point) -> Spectrum | None:
     if not any(factor(f.diff(x)).has(*group) for f in h.values() for x in group):
         return local_spectrum(list(h.values()), group, point)
     with precision(_BITS):
-        at = {x: point.ball(x, _BITS) for x in point.symbols if x not in group}
+        at = {x: value for x, value in coordinates(point).items() if x not in group}
         rounded = {x: _simplest(value) for x, value in at.items()}
         fixed = {x: f.xreplace(rounded) for x, f in h.items()}
         rays, all_rays = _rays(fixed)
@@ -155,7 +159,7 @@ def _growth(h: Rates, ray: Point, at: Mapping[sympy.Symbol, Ball]) -> Ball:
     terms = [limit(f, [x for x in h if ray.sign(x) == 0]) for f in h.values()]
     if None in terms:
         return flint.arb.nan()
-    return ball(sympy.Add(*terms), {**at, **{x: ray.ball(x, _BITS) for x in h}})
+    return ball(sympy.Add(*terms), {**at, **coordinates(ray)})
 
 
 def _stays_positive(h: Rates) -> bool:
@@ -203,4 +207,4 @@ def _grows_alone(rates: Rates, absent: Sequence[sympy.Symbol], x: sympy.Symbol, 
     if growth is None or growth.is_infinite:
         return growth == sympy.oo
     with precision(_BITS):
-        return bool(ball(growth, {y: at.ball(y, _BITS) for y in at.symbols}) > 0)
+        return bool(ball(growth, coordinates(at)) > 0)

@@ -1,19 +1,24 @@
 """The stability of an equilibrium that is known exactly or within an enclosure."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import combinations
 from typing import Any
 
 import flint
+import numpy as np
 import sympy
 from sympy.utilities.iterables import strongly_connected_components
 
 from predprey.exact.algebraic import AlgebraicPoint
-from predprey.exact.balls import Ball, precision
+from predprey.exact.balls import Ball, balls, precision
 from predprey.exact.polynomials import Fraction, Ring
 from predprey.exact.routh import inertia, right_of_axis
 from predprey.exact.zeros import Point
+from predprey.model.model import Model, delayed_terms
+from predprey.model.singular import limit
+from predprey.systems.linear import Linear
 from predprey.systems.spectrum import Spectrum
 
 _BITS_PER_STATE = 128  # a k-fold eigenvalue keeps only one kth of the digits
@@ -48,6 +53,40 @@ def local_spectrum(
             return None
         parts = [_enclosed_spectrum(_block(entries, group)) for group in _groups(entries)]
     return Spectrum.joined(parts, len(states))
+
+
+def delayed_spectrum(
+    model: Model, states: Sequence[sympy.Symbol], place: Mapping[sympy.Symbol, Ball]
+) -> Spectrum | None:
+    """The rightmost roots of these states' equations while the others rest; None if undefined."""
+    own = sympy.Tuple(*(model.rates()[model.states.index(x)] for x in states))
+    terms = delayed_terms(own)
+    inputs = {term: sympy.Dummy() if x in states else x for term, x, _ in terms}
+    absent = [x for x in place if x not in states and place[x].is_zero()]
+    rates = [limit(rate.xreplace(inputs), absent) for rate in own]
+    if None in rates:
+        return None
+    at = {**place, **{inputs[term]: place[x] for term, x, _ in terms}}
+    columns = [(x, x, 0) for x in states]
+    columns += [(inputs[term], x, lag) for term, x, lag in terms if x in states]
+    lags = sorted({lag for _, _, lag in columns})
+    matrices = np.zeros((len(lags), len(states), len(states)))
+    with precision(_ENCLOSED_BITS):
+        for z, x, lag in columns:
+            slopes = balls([sympy.diff(rate, z) for rate in rates], at)
+            matrices[lags.index(lag), :, states.index(x)] += list(map(as_float, slopes))
+    found = Spectrum.of(Linear(np.array(lags, float), matrices))
+    return found if found.roots else None
+
+
+def as_float(value: Ball) -> float:
+    """Exactly 0 for a ball that cannot be told from 0, and NaN for one that is not finite."""
+    return math.nan if not value.is_finite() else 0.0 if value.contains(0) else float(value)
+
+
+def coordinates(point: Point) -> dict[sympy.Symbol, Ball]:
+    """A ball around each coordinate, which is exactly 0 for an absent state."""
+    return {x: point.ball(x, _BITS_PER_STATE) for x in point.symbols}
 
 
 def _groups(entries: list[list[Ball]]) -> list[list[int]]:

@@ -15,16 +15,14 @@ from predprey.errors import TooLargeError
 from predprey.exact.balls import Ball, ball, precision
 from predprey.exact.equilibrium import Equilibrium
 from predprey.exact.polynomials import factor
-from predprey.model.model import Model
-from predprey.model.singular import limit
-from predprey.numerics.arrays import floats
+from predprey.model.model import Model, delayed_terms
+from predprey.model.singular import limit, special_values
 from predprey.steady.equilibria import equilibria
 from predprey.steady.formulas import Formulas, face_formulas, matching
 from predprey.steady.next_generation import Flux, fluxes, matrix, numbers, spectral_radius, split
-from predprey.steady.rays import first_order
-from predprey.systems.linear import Linear
+from predprey.steady.rays import first_order, joint_growth
+from predprey.steady.stability import as_float, coordinates, delayed_spectrum
 from predprey.systems.spectrum import Spectrum
-from predprey.systems.vector_field import VectorField
 
 Group = list[sympy.Symbol]
 _BITS = 128
@@ -96,7 +94,7 @@ def thresholds(model: Model) -> Thresholds:
     """
     known, found, notes = equilibria(model), list[Threshold](), list[str]()
     for e in known:
-        found += _Boundary.at_equilibrium(model, e).thresholds()
+        found += _at_equilibrium(model, e)
     for continuum in known.continua:
         if continuum and all(f.is_Symbol for f in continuum):
             found += _Boundary.at_start(model, continuum).thresholds()
@@ -114,6 +112,22 @@ def thresholds(model: Model) -> Thresholds:
     return Thresholds(tuple(found), tuple(notes))
 
 
+def _at_equilibrium(model: Model, e: Equilibrium) -> list[Threshold]:
+    """Without a linearisation, states that each die out alone may grow together, as sexes do."""
+    point: Any = e.point or e.enclosure
+    place = coordinates(point)
+    if not (absent := [x for x in place if place[x].is_zero() and x.name not in model.signed]):
+        return []
+    formulas = matching(model, face_formulas(model, absent), e.state)
+    nonlinear = e.singular or not e.eigenvalues
+    found = list(_Boundary(model, place, absent, formulas, nonlinear).thresholds())
+    if nonlinear and len(found) > 1 and all(t.invades is False for t in found):
+        names, rate = tuple(x.name for x in absent), joint_growth(model, absent, point)
+        together = Threshold(dict(e.state), names, rate=rate)
+        found += [] if together.invades is False else [together]
+    return found
+
+
 @dataclass(frozen=True)
 class _Boundary:
     """An equilibrium: its coordinates as balls, and as formulas where they have any."""
@@ -125,14 +139,6 @@ class _Boundary:
     singular: bool = False
 
     @staticmethod
-    def at_equilibrium(model: Model, e: Equilibrium) -> "_Boundary":
-        point: Any = e.point or e.enclosure
-        place = {x: point.ball(x, _BITS) for x in model.states}
-        absent = [x for x in place if place[x].is_zero() and x.name not in model.signed]
-        formulas = matching(model, face_formulas(model, absent), e.state) if absent else {}
-        return _Boundary(model, place, absent, formulas, e.singular)
-
-    @staticmethod
     def at_start(model: Model, absent: Sequence[sympy.Symbol]) -> "_Boundary":
         with precision(_BITS):
             place = {x: ball(model.initial_values.get(x.name, sympy.nan)) for x in model.states}
@@ -141,13 +147,15 @@ class _Boundary:
 
     @property
     def rates(self) -> dict[sympy.Symbol, sympy.Expr]:
-        return dict(zip(self.model.states, self.model.without_delay().rhs, strict=True))
+        rhs = self.model.without_delay().rhs
+        special = special_values(rhs, self.absent, self.model.values)
+        return dict(zip(self.model.states, rhs.xreplace(special), strict=True))
 
     def value(self, expr: sympy.Expr) -> float:
         """A formula here; exactly 0 if it cannot be told from 0."""
         with precision(_BITS):
             found = ball(expr, {s: ball(v) for s, v in self.model.values.items()} | {**self.place})
-        return 0.0 if found.is_finite() and found.contains(0) else float(found)
+        return as_float(found)
 
     def written(self, expr: sympy.Expr) -> sympy.Expr:
         """A formula with those of the coordinates put in, in its shorter form."""
@@ -190,7 +198,10 @@ class _Boundary:
         return sorted(ordered, key=lambda group: self.absent.index(group[0]))
 
     def _is_linear(self, terms: list[Flux], group: Group) -> bool:
-        """Whether the fluxes say all, which a 0/0 term within the group would prevent."""
+        """Whether the fluxes say all: no state that is present feeds the group, and no 0/0 term."""
+        valued = dict(zip(self.model.states, self.model.without_delay().rates(), strict=True))
+        if any(limit(valued[x], self.absent) for x in group):
+            return False
         rare = _downstream(group, terms)
         if not self.singular or len(rare) == 1:
             return True
@@ -207,7 +218,9 @@ class _Boundary:
     def _facts(self, terms: list[Flux], group: Group) -> dict[str, Any]:
         total = matrix(terms, group)
         if total.has(sympy.nan, sympy.oo, -sympy.oo):
-            return {"rate": math.inf, "rate_formula": sympy.oo} if total[:] == [sympy.oo] else {}
+            rate = total[0].as_coeff_Add()[0]  # the infinite term of oo - d
+            decides = len(group) == 1 and rate.is_infinite
+            return {"rate": float(rate), "rate_formula": rate} if decides else {}
         known = np.isfinite(numbers(total, self.value)).all()
         # Where the start is missing, any positive one tells gains from losses.
         parts = split(terms, group, self.value if known else self._anywhere().value)
@@ -226,18 +239,15 @@ class _Boundary:
         return _Boundary(self.model, place, self.absent, {})
 
     def _is_delayed(self, group: Group) -> bool:
-        return self.model.is_delayed and any(t.state in group for t in self.model.delayed_terms)
+        own = sympy.Tuple(*(self.model.equations[x.name] for x in group))
+        return self.model.is_delayed and any(term.state in group for term in delayed_terms(own))
 
     def _rate(self, total: sympy.Matrix, group: Group) -> float | None:
         """The real part of the group's rightmost root."""
         if not self._is_delayed(group):
             return _known(Spectrum.of(numbers(total, self.value)).growth)
-        with np.errstate(all="ignore"):
-            field, p = VectorField.of(self.model), floats(self.model.parameters)
-            linear = Linear.of(field, floats(self.place), p)
-        rows = np.array([self.model.states.index(x) for x in group])
-        own = Linear(linear.lags, linear.matrices[:, rows[:, None], rows])
-        return _known(Spectrum.of(own).growth)
+        found = delayed_spectrum(self.model, group, self.place)
+        return None if found is None else found.growth
 
 
 def _downstream(states: Group, terms: list[Flux]) -> set[sympy.Symbol]:

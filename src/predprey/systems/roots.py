@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import sympy
 
+from predprey.errors import TooLargeError
 from predprey.exact.polynomials import Ring, coefficients
 from predprey.exact.routh import EIGENVALUE, characteristic_polynomial
-from predprey.model import singular
 from predprey.model.model import Model
+from predprey.model.singular import Values, jacobian
 from predprey.numerics.arrays import Array, floats
 from predprey.systems.linear import Linear
 from predprey.systems.spectrum import STABLE_ROOTS, Spectrum
@@ -26,28 +27,45 @@ def characteristic_function(model: Model, at: Mapping[Any, Any] | None = None) -
     model.without_delay().ordinary("the characteristic function")
     factors = {term.lag: sympy.Dummy() for term in model.delayed_terms}
     point = {model.symbols(str(x)): model.expr(value) for x, value in (at or {}).items()}
-    matrix = delay_matrix(model, factors, point)
+    matrix, names = delay_matrix(model, factors, point), dict[sympy.Symbol, sympy.Expr]()
+    try:
+        polynomial = characteristic_polynomial(matrix)
+    except TooLargeError:  # over one denominator; so keep each derivative in one piece
+        matrix, names = _abbreviated(matrix, list(factors.values()))
+        polynomial = characteristic_polynomial(matrix)
     polynomials: dict[sympy.Expr, sympy.Expr] = {}
-    for power, coefficient in enumerate(characteristic_polynomial(matrix).coefficients[::-1]):
+    for power, coefficient in enumerate(polynomial.coefficients[::-1]):
         for lag, part in _by_lag(coefficient, factors):
-            polynomials[lag] = polynomials.get(lag, 0) + part * EIGENVALUE**power
+            polynomials[lag] = polynomials.get(lag, 0) + part.xreplace(names) * EIGENVALUE**power
     return sympy.Add(*(p * sympy.exp(-EIGENVALUE * lag) for lag, p in polynomials.items()))
 
 
 def delay_matrix(
-    model: Model, factors: Mapping[sympy.Expr, sympy.Expr], at: Mapping[sympy.Symbol, sympy.Expr]
+    model: Model, factors: Mapping[sympy.Expr, sympy.Expr], at: Values, values: Values | None = None
 ) -> sympy.Matrix:
-    """The sum of the Jacobians in the present and at each lag, each times that lag's factor."""
+    """The sum of the Jacobians in the present and at each lag, each times that lag's factor.
+
+    `values` are those that a slope at a singular point may depend on: by default, the model's.
+    """
     terms, n = model.delayed_terms, len(model.states)
-    past = {term.term: sympy.Dummy() for term in terms}
+    past = {term: sympy.Symbol(str(term)) for term, _, _ in terms}  # as an error shows it
     point = {**at, **{past[term]: at.get(state, state) for term, state, _ in terms}}
-    slopes = singular.jacobian(
-        list(model.rhs.xreplace(past)), [*model.states, *past.values()], point
-    )
+    rates, inputs = list(model.rhs.xreplace(past)), [*model.states, *past.values()]
+    slopes = jacobian(rates, inputs, point, model.values if values is None else values)
     matrix = sympy.Matrix(slopes[:, :n])
     for column, (_, state, lag) in enumerate(terms, n):
         matrix[:, model.states.index(state)] += slopes[:, column] * factors[lag]
     return matrix
+
+
+def _abbreviated(
+    matrix: sympy.Matrix, factors: list[sympy.Symbol]
+) -> tuple[sympy.Matrix, dict[sympy.Symbol, sympy.Expr]]:
+    """The matrix with a symbol for each derivative in it, and what those symbols stand for."""
+    parts = {z: matrix.diff(z) for z in factors} | {1: matrix.xreplace(dict.fromkeys(factors, 0))}
+    symbols = {entry: sympy.Dummy() for part in parts.values() for entry in part if entry != 0}
+    short = (z * part.applyfunc(lambda entry: symbols.get(entry, 0)) for z, part in parts.items())
+    return sum(short, 0 * matrix), {symbol: entry for entry, symbol in symbols.items()}
 
 
 def _by_lag(
