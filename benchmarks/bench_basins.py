@@ -42,11 +42,8 @@ def scipy_loop(starts):
 
 def heyoka_batches(starts, lanes):
     """A function that runs every start to the end, at our tolerance."""
-    system = list(
-        zip(taylor.convert(FIELD.u, ()), taylor.convert(FIELD.rates, FIELD.p), strict=True)
-    )
     batch = taylor.heyoka().taylor_adaptive_batch(
-        system, np.ones((2, lanes)), tol=ensemble.TOLERANCE
+        taylor.equations(FIELD), np.ones((2, lanes)), tol=ensemble.TOLERANCE
     )
     batch.pars[:] = P[:, None]
 

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from predprey import load, lyapunov_exponents
-from predprey.integrate import tangents
+from predprey.attractors import exponents
 from predprey.numerics.arrays import floats
 from predprey.systems.tape import with_gradients
 from predprey.systems.vector_field import VectorField
 
 MODEL, UNTIL, INTERVAL = load("hastings_powell"), 50_000, 5
-TOLERANCE = tangents.TOLERANCE / 100  # of one step, as heyoka is given it
+TOLERANCE = exponents.TOLERANCE / 100  # of one step, as heyoka is given it
 
 
 def scipy_loop():

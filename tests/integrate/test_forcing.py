@@ -1,12 +1,13 @@
 """No pulse of forcing is stepped over, however narrow."""
 
 import math
+import re
 
 import numpy as np
 import pytest
 from scipy.special import comb, ive
 
-from predprey import InputError, Model, simulate
+from predprey import ComputationError, InputError, Model, simulate
 from predprey.integrate.forcing import landmarks
 
 SMOOTH = [  # each with its area from 0 to 1000
@@ -54,14 +55,41 @@ def test_a_harvest_on_a_population_at_rest(backend):
 
 
 def test_a_pulse_in_the_history():
-    model = Model({"x": "x(t - 10)"}, initial={"x": 0}, history={"x": "exp(-(1e4*(t + 3.14))^2)"})
+    model = Model({"x": "x(t - 10)"}, initial={"x": 0}, history={"x": "exp(-(1e4*(t + 3.147))^2)"})
     assert simulate(model, 10).end["x"] == pytest.approx(1e-4 * math.pi**0.5, rel=1e-8)
 
 
-def test_the_longest_step_catches_a_pulse_that_a_state_sets_off(backend):
-    model = Model({"s": "1", "x": "-exp(-(s - 500)^2)*x"}, initial={"s": -1, "x": 1})
-    run = simulate(model, 1000, backend=backend, max_step=0.5)
-    assert run.end["x"] == pytest.approx(math.exp(-(math.pi**0.5)), rel=1e-7)
+def clocked(pulse, area, more=""):
+    """The pulse is in a state s that keeps the time, so nothing tells when it comes."""
+    pulse = re.sub(r"\bt\b", "s", pulse)
+    rates = {"x": f"-({pulse})*x/{area}", "y": f"1 - y{more}", "s": "1"}
+    return Model(rates, initial={"x": 1, "y": 1, "s": 0})
+
+
+@pytest.mark.parametrize(("pulse", "area"), SMOOTH)
+def test_a_smooth_pulse_that_a_state_sets_off(backend, pulse, area):
+    run = simulate(clocked(pulse, area), 1000, points=2, backend=backend)
+    assert run.end["x"] == pytest.approx(math.exp(-1), rel=1e-5)
+
+
+@pytest.mark.parametrize(("pulse", "area"), [case for case in ROUGH if "mod" not in case[0]])
+@pytest.mark.parametrize("delay", ["", "(t - 1)"])
+def test_a_pulse_with_corners_that_a_state_sets_off(pulse, area, delay):
+    run = simulate(clocked(pulse, area, delay), 1000, points=2)
+    assert run.end["x"] == pytest.approx(math.exp(-1), rel=1e-4)
+
+
+@pytest.mark.parametrize(("pulse", "area"), SMOOTH)
+def test_a_pulse_that_a_state_sets_off_beside_a_delay(pulse, area):
+    run = simulate(clocked(pulse, area, "(t - 1)"), 1000, points=2)
+    assert run.end["x"] == pytest.approx(math.exp(-1), rel=1e-5)
+
+
+def test_the_longest_step_is_kept(backend):
+    model = Model({"x": "-x"}, initial={"x": 1})
+    assert simulate(model, 10, backend=backend, max_steps=500).end["x"] > 0
+    with pytest.raises(ComputationError, match="budget"):
+        simulate(model, 10, backend=backend, max_steps=500, max_step=0.01)
 
 
 def test_the_tolerance_sets_the_error(backend):

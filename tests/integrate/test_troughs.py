@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from support import rescaled
 
-from predprey import Model, simulate
+from predprey import InputError, Model, simulate
 
 STAGES = Model(
     {
@@ -91,7 +92,7 @@ def test_a_state_that_is_fed_until_it_is_drained_still_crosses_zero(backend):
 @pytest.mark.parametrize("delayed", ["0", "-y(t - 700)"])
 def test_an_inflow_that_switches_on_far_above_a_trough(inflow, start, end, delayed):
     rates = {"x": f"{inflow} - x", "s": "1", "y": delayed}
-    run = simulate(Model(rates, initial={"x": start, "s": 0, "y": 1}), 600, max_step=0.9)
+    run = simulate(Model(rates, initial={"x": start, "s": 0, "y": 1}), 600)
     assert run.end["x"] == close(end)
     assert run["x"].min() >= 0
 
@@ -100,6 +101,20 @@ def test_a_species_that_is_absent_may_sit_on_a_ratio_of_zeros(backend):
     rates = {"x": "x*(1 - x - y)", "y": "y*x - y*z/(y + z)", "z": "y*z/(y + z) - z"}
     run = simulate(Model(rates, initial={"x": 0.5, "y": 0, "z": 0}), 1, backend=backend)
     assert run.end == {"x": close(1 / (1 + math.exp(-1))), "y": 0, "z": 0}
+
+
+@pytest.mark.parametrize("delay", ["", "(t - 1)"])
+def test_a_rate_that_has_only_a_limit_at_zero(backend, delay):
+    def end(rate):
+        model = Model({"x": rate, "y": f"1 - y{delay} - x/9"}, initial={"x": 0, "y": 1})
+        return simulate(model, 2, backend="auto" if delay else backend).end
+
+    assert end("x*log(3/x)") == {"x": 0, "y": close(1)}
+    reached = end("0.5 + x*log(3/x)")["x"]
+    assert quad(lambda x: 1 / (0.5 + x * math.log(3 / x)), 0, reached)[0] == close(2, 1e-8)
+    for rate in ("1 - log(x)", "heav(t - 1) + x*log(3/x)"):  # a seed would grow before its time
+        with pytest.raises(InputError, match="undefined at the start"):
+            end(rate)
 
 
 def test_a_delayed_inflow_far_below_the_smallest_float():

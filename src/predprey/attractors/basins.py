@@ -19,7 +19,7 @@ from predprey.model.model import Model
 from predprey.numerics.arrays import Array, floats
 from predprey.steady import grids
 from predprey.steady.equilibria import equilibria
-from predprey.systems.coordinates import absent_states, on_face
+from predprey.systems.coordinates import absent_states, without
 
 if TYPE_CHECKING:
     from predprey.continuation.cycles import Cycle
@@ -170,19 +170,10 @@ def _restrict(model: Model, varied: list[str]) -> tuple[Model, list[str]]:
             )
     notes = [f"Every run starts with {display.text(held)}."] if held else []
     gone = absent_states(model, [held.get(name) == 0 for name in model.equations])
-    absent = [x for x, is_gone in zip(model.states, gone, strict=True) if is_gone]
-    if not absent:
-        return model, notes
-    kept = [x.name for x in model.states if x not in absent]
-    notes.append(f"The attractors are those of the model without {', '.join(map(str, absent))}.")
-    smaller = Model(
-        {x: on_face(model.equations[x], absent) for x in kept},
-        model.parameters,
-        {x: value for x, value in model.initial_values.items() if x in kept},
-        name=model.name,
-        signed=[x for x in model.signed if x in kept],
-    )
-    return smaller, notes
+    if gone.any():
+        absent = ", ".join(np.compress(gone, list(model.equations)))
+        notes.append(f"The attractors are those of the model without {absent}.")
+    return without(model, gone), notes
 
 
 def _scale(model: Model, window: Mapping[str, grids.Range], part: float) -> Array:

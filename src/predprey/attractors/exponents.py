@@ -1,24 +1,26 @@
 """The Lyapunov exponents of a run, with error bars, and whether they show chaos."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import sympy
 
-from predprey import display
+from predprey import display, progress
 from predprey.errors import InputError
 from predprey.integrate import taylor
-from predprey.integrate.forcing import landmarks
+from predprey.integrate.integrator import Integrator
 from predprey.integrate.simulate import initial_state, output_times, simulate
-from predprey.integrate.tangents import TOLERANCE, stretching
-from predprey.integrate.trajectory import Trajectory
+from predprey.integrate.trajectory import Settings, Stopped, Trajectory
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, floats
 from predprey.systems.coordinates import Coordinates, can_be_logarithms
 from predprey.systems.scales import fastest_rate
 from predprey.systems.vector_field import VectorField
 
+TOLERANCE = 1e-8  # far below the error of a time average
+_STEPS = 200_000  # in one block
 _MOST_STATES = 12  # the frame has their square, and its equations their cube
 _SPAN, _SHORT_SPAN = 1e5, 1e4  # the default run in time scales, with heyoka and without
 _TRANSIENT = 0.2  # of the run
@@ -76,10 +78,9 @@ def lyapunov_exponents(model: Model, until: float | None = None) -> LyapunovExpo
             model, _TRANSIENT * end, start=dict(zip(model.equations, start, strict=True))
         )
         coordinates, t, x = _after(model, transient)
-        p, times = floats(model.parameters), np.linspace(t, end, _ALIGNING + _BLOCKS + 1)
-        marks = landmarks(() if model.is_autonomous else model.rates(), t, end)
+        times = np.linspace(t, end, _ALIGNING + _BLOCKS + 1)
         tick = min(1 / _typical_rate(model, transient), end)
-        growth = stretching(coordinates, p, coordinates.encode(x), times, tick, marks)[_ALIGNING:]
+        growth = _stretching(model, coordinates, coordinates.encode(x), times, tick)[_ALIGNING:]
     growth = growth[:, np.argsort(-growth.sum(axis=0))]
     rates = growth / np.diff(times)[0]
     exponents = rates.mean(axis=0)
@@ -99,6 +100,26 @@ def lyapunov_exponents(model: Model, until: float | None = None) -> LyapunovExpo
     return LyapunovExponents(
         tuple(exponents.tolist()), tuple(errors.tolist()), dimension, chaotic, end, tuple(notes)
     )
+
+
+def _stretching(
+    model: Model, coordinates: Coordinates, u: Array, times: Array, tick: float
+) -> Array:
+    """The logarithm of each direction's growth between the times, one row for each interval."""
+    settings = Settings(max_steps=_STEPS, tolerance=TOLERANCE)
+    integrator, n = Integrator(model, times[-1], settings, tangents=True), len(u)
+    frame, rows = np.random.default_rng(0).normal(size=(n, n)), []
+    with progress.bar(len(times) - 1, "Exponents") as bar:
+        for t, end in pairwise(times.tolist()):
+            y, integrator.budget = np.r_[u, np.linalg.qr(frame)[0].ravel(), np.zeros(n)], _STEPS
+            while t < end:
+                _, t, y, stalled = integrator.advance(coordinates, t, y, np.array([end]), tick)
+                if stalled:
+                    raise Stopped(t, y, out_of_steps=False)
+            u, frame = y[:n], y[n:-n].reshape(n, n)
+            rows.append(y[-n:])
+            bar.update()
+    return np.array(rows)
 
 
 def kaplan_yorke(exponents: Array) -> float:

@@ -15,7 +15,6 @@ from predprey.continuation.orbit import Orbit
 from predprey.continuation.runs import Run
 from predprey.continuation.subsystem import DelaySubsystem, Subsystem
 from predprey.integrate.delayed import DelaySolver
-from predprey.integrate.past import History
 from predprey.integrate.trajectory import Settings, Stopped
 from predprey.model.expression import TIME
 from predprey.numerics.arrays import Array
@@ -167,10 +166,9 @@ def _run(
         if lag.xreplace(model.values) == 0
     }
     rates = {name: rate.xreplace(instant) for name, rate in model.equations.items()}
-    history = [History(lambda t, held=held: np.full_like(t, held)) for held in x]  # type: ignore[misc]
     settings = Settings(max_steps=steps, tolerance=_TOLERANCE)
     solver = DelaySolver(
-        replace(model, equations=rates, control=None), x, history, _LONG * scale, settings
+        replace(model, equations=rates, control=None), x, {}, _LONG * scale, settings
     )
     ended = True
     try:

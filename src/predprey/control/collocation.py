@@ -21,7 +21,6 @@ from predprey.numerics.piecewise import SAME_TIME, Basis, lobatto, locate, radau
 
 _CUBIC, _LINE = radau(3), lobatto(1)
 _SLOPES = _CUBIC.slopes(_CUBIC.nodes[1:])
-_WEIGHTS = np.linalg.inv(_SLOPES[:, 1:])[-1]  # from slopes to the increment over an interval
 # Euler's implicit method from node to node, which is solvable in any leap.
 _EULER = np.diff(np.eye(4), axis=0) / np.diff(_CUBIC.nodes)[:, None]
 _HELD = 1e-3  # of the fastest time scale
@@ -178,7 +177,7 @@ def _before(times: Array) -> Array:
 
 def quadrature(mesh: Array) -> Array:
     """The weight of each collocation point in an integral."""
-    return np.outer(np.diff(mesh), _WEIGHTS).ravel()
+    return np.outer(np.diff(mesh), _CUBIC.weights[1:]).ravel()
 
 
 def _argument_map(unknowns: Unknowns, mesh: Array, times: Array) -> Any:

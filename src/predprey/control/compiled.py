@@ -8,63 +8,51 @@ from typing import Any, NamedTuple
 import casadi
 import sympy
 
-from predprey.errors import InputError
 from predprey.model.expression import TIME
-from predprey.systems.tape import Shift
+from predprey.systems.tape import record
 from predprey.systems.vector_field import VectorField
 
-_FOLDS = {
-    sympy.Add: operator.add,
-    sympy.Mul: operator.mul,
-    sympy.Pow: operator.pow,
-    sympy.Max: casadi.fmax,
-    Shift: casadi.fmax,
-    sympy.atan2: casadi.atan2,
-    sympy.Min: casadi.fmin,
-    sympy.And: casadi.logic_and,
-    sympy.Or: casadi.logic_or,
-    sympy.Ge: operator.ge,
-    sympy.Gt: operator.gt,
-    sympy.Le: operator.le,
-    sympy.Lt: operator.lt,
-    sympy.Eq: operator.eq,
-    sympy.Ne: operator.ne,
-}
-_UNARY = {
+
+def _folded(operation: Any) -> Any:
+    return lambda *parts: reduce(operation, parts)
+
+
+def _chosen(*pieces: tuple[Any, Any]) -> Any:
+    """The value of the first piece whose condition holds."""
+    return reduce(lambda rest, piece: casadi.if_else(piece[1], piece[0], rest), pieces[::-1], 0)
+
+
+_SAME_NAME = "exp expm1 log log1p sin cos tan asin acos atan atan2 sinh cosh tanh erf floor sign"
+_OPERATIONS = {name: getattr(casadi, name) for name in _SAME_NAME.split()} | {
+    "Number": lambda number: casadi.SX(float(number)),
+    "Max": _folded(casadi.fmax),
+    "Shift": _folded(casadi.fmax),
+    "Min": _folded(casadi.fmin),
     "Abs": casadi.fabs,
     "ceiling": casadi.ceil,
+    "Heaviside": lambda u, _: u >= 0,
+    "DiracDelta": lambda u, *_: 0 * u,
+    "Piecewise": _chosen,
+    "ExprCondPair": lambda *pair: pair,
+    "BooleanTrue": lambda: 1,
+    "And": _folded(casadi.logic_and),
+    "Or": _folded(casadi.logic_or),
     "Not": casadi.logic_not,
-    "Heaviside": lambda u: u >= 0,
-    "DiracDelta": lambda u: 0 * u,
+    "GreaterThan": operator.ge,
+    "StrictGreaterThan": operator.gt,
+    "LessThan": operator.le,
+    "StrictLessThan": operator.lt,
+    "Equality": operator.eq,
+    "Unequality": operator.ne,
 }
 
 
 def function(exprs: Sequence[sympy.Expr], *groups: Sequence[sympy.Symbol]) -> casadi.Function:
     """The formulas as one column, with one vector argument for each group of symbols."""
     vectors = [casadi.SX.sym("a", len(group)) for group in groups]
-    known = {s: v[i] for g, v in zip(groups, vectors, strict=True) for i, s in enumerate(g)}
-    column = casadi.vertcat(*(_convert(e, known) for e in exprs))
+    formulas = record(exprs, [symbol for group in groups for symbol in group], _OPERATIONS)
+    column = casadi.vertcat(*formulas(*casadi.vertsplit(casadi.vertcat(*vectors))))
     return casadi.Function("formulas", vectors, [casadi.cse(casadi.densify(column))])
-
-
-def _convert(expr: Any, known: dict[sympy.Symbol, Any]) -> Any:
-    if expr in known:
-        return known[expr]
-    if expr.is_number:
-        return casadi.SX(float(expr))
-    if isinstance(expr, sympy.Piecewise):
-        value = casadi.SX(0)
-        for piece, where in reversed(expr.args):
-            test = 1 if where is sympy.true else _convert(where, known)
-            value = casadi.if_else(test, _convert(piece, known), value)
-        return value
-    args = [_convert(arg, known) for arg in expr.args]
-    if expr.func in _FOLDS:
-        return reduce(_FOLDS[expr.func], args)
-    name = expr.func.__name__
-    if unary := _UNARY.get(name) or getattr(casadi, name, None):
-        return unary(args[0])
-    raise InputError(f"optimal control cannot handle the function {name}")
 
 
 class Stage(NamedTuple):

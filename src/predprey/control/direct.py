@@ -9,7 +9,7 @@ from predprey.control.collocation import Collocation, optimise, points, quadratu
 from predprey.control.replay import Replay, replay
 from predprey.integrate.trajectory import Stopped
 from predprey.numerics.arrays import Array
-from predprey.numerics.piecewise import resampled, within
+from predprey.numerics.piecewise import lobatto, resampled, within
 
 FRONT = "a sharp front, such as a sudden collapse, moves with the control and leaves the mesh"
 UNSTABLE = (
@@ -20,6 +20,7 @@ _MOST_INTERVALS = 6000
 _ROUNDS = 14
 _CHASES = 5  # refinements for the sake of a front, which moves on each time
 _STEEP = 0.01  # the error of the whole horizon, if all of it were like one interval
+_FINER = lobatto(8)  # its nodes include an interval's start, where a pulse may have its peak
 _PATIENCE = 4  # refinements at the full tolerance, however costly
 
 
@@ -99,10 +100,11 @@ def drift(path: Collocation) -> Array:
     A defect d leaves an error of about d/(1 + h k) in a state that decays at the rate k, and moves
     the objective by d times the adjoint, however rare the state is just then.
     """
-    nodes, weights = np.polynomial.legendre.leggauss(5)
     h, times, n = np.diff(path.mesh), points(path.mesh)[1:], path.v.shape[1]
-    finer = within(path.mesh, (nodes + 1) / 2).ravel()
-    integrals = path.running("value", path.arguments(finer), finer).reshape(-1, len(h), 5) @ weights
+    finer = within(path.mesh, _FINER.nodes)
+    finer[:, 0] *= 1 + 4e-14  # just past any jump
+    rates = path.running("value", path.arguments(finer.ravel()), finer.ravel())
+    integrals = h * (rates.reshape(-1, *finer.shape) @ _FINER.weights)
     running = path.running("value", path.z, times)[-1] * quadrature(path.mesh)
     steps = np.vstack([np.diff(path.v[::3], axis=0).T, running.reshape(-1, 3).sum(axis=1)])
     log = path.unknowns.log
@@ -113,7 +115,7 @@ def drift(path: Collocation) -> Array:
     if path.multipliers is not None:
         adjoints = np.abs(path.multipliers[:n]).reshape(n, -1, 3).sum(axis=2) / h
         effect = np.maximum(effect, adjoints / path.size)
-    errors = np.abs(integrals * h / 2 - steps) * np.vstack([effect, 0 * h + 1 / path.size])
+    errors = np.abs(integrals - steps) * np.vstack([effect, 0 * h + 1 / path.size])
     errors[:, path.unknowns.leaping(path.mesh)] = 0  # made short enough from the start
     return np.nan_to_num(errors.max(axis=0), nan=1.0, posinf=1.0)
 

@@ -154,7 +154,7 @@ class Search:
         return min(self.rivals, key=self._cost, default=None)
 
     def _feasible(self, run: Replay) -> bool:
-        floored, steps = self.system.floored, np.array(run.solution.ends)
+        floored, steps = self.system.floored, run.past.mesh
         return not floored.any() or bool((run.at(subdivide(steps, 8))[:, floored] >= 0).all())
 
     def _differ(self, a: float, b: float, size: float) -> bool:

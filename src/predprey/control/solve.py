@@ -73,7 +73,7 @@ def _result(system: ControlSystem, found: Found, tolerance: float) -> OptimalCon
     run, control = found.run, system.control
     even = np.linspace(0, system.horizon, _POINTS)
     t = merged(np.r_[run.mesh, system.breakpoints], even, 1e-9 * system.horizon)
-    x = run.at(t).T
+    x = np.c_[system.x0, run.at(t[1:]).T]
     states = dict.fromkeys(system.model.equations, 0 * t) | dict(zip(system.names, x, strict=True))
     lowest = x[:, 1:].min(axis=1) / np.abs(x).max(axis=1)
     crossings = {

@@ -9,7 +9,7 @@ import numpy as np
 
 from predprey.control.collocation import Collocation, Unknowns, points
 from predprey.control.direct import drift
-from predprey.control.replay import LOG_OF_ZERO, Replay, recoded, replay
+from predprey.control.replay import LOG_OF_ZERO, Replay, replay
 from predprey.control.result import OptimalControl
 from predprey.control.system import NEAR_BOUNDS, ControlSystem
 from predprey.integrate.trajectory import Stopped
@@ -17,6 +17,7 @@ from predprey.numerics.arrays import Array
 from predprey.numerics.piecewise import SAME_TIME, merged, resampled
 
 _FEWEST, _MOST = 40, 400  # intervals of the even mesh
+_PER_STEP = 3  # of them, for each step of a rough simulation
 _RESOLVED = 1e-3  # the error of an interval that shows the shape of a pulse or a fast start
 _INSTANT = 1e-11  # of the horizon: the shortest interval that the clock measures well
 _DORMANT = -2000.0  # the logarithm of a state that stays zero until a jump in the forcing
@@ -91,8 +92,9 @@ def choices(system: ControlSystem, runs: list[Replay], tolerance: float) -> Iter
 def guesses(unknowns: Unknowns, tried: list[Trial]) -> list[Collocation]:
     """The trials on one mesh, which is refined until it shows their pulses and fast starts."""
     system = unknowns.system
-    steps = min((len(run.solution.ends) - 1 for *_, run in tried if run), default=0)
-    even = system.mesh(min(max(_FEWEST, 2 * steps), _MOST))
+    slots = (run.past.mesh * _MOST // system.horizon for *_, run in tried if run)
+    steps = min((len(np.unique(slot)) for slot in slots), default=0)  # a cluster counts once
+    even = system.mesh(min(max(_FEWEST, _PER_STEP * steps), _MOST))
     mesh = merged(even, unknowns.layers.ravel(), SAME_TIME * system.horizon)
     for _ in range(_CUTS):
         paths = [along(unknowns, mesh, run) if run else None for *_, run in tried]
@@ -123,7 +125,7 @@ def warm(unknowns: Unknowns, mesh: Array, guess: OptimalControl) -> Collocation:
     system = unknowns.system
     times = guess.t * system.horizon / guess.t[-1]
     x = np.transpose([guess[name] for name in system.names])
-    v = recoded(np.where(unknowns.log, x.clip(1e-300), x), False, unknowns.log)
+    v = np.where(unknowns.log, np.log(x.clip(1e-300)), x)
     u = resampled(mesh, times, np.transpose([guess[u] for u in system.control.free]))
     return _seeded(
         unknowns, mesh, resampled(points(mesh), times, v), u.clip(system.low, system.high)

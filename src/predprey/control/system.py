@@ -1,7 +1,7 @@
 """A control problem as numbers: its formulas in any coordinates, and its special times."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +10,19 @@ import sympy
 from predprey.control.statement import formulas, history, statement
 from predprey.errors import InputError
 from predprey.integrate.forcing import landmarks
+from predprey.integrate.past import read_history, without_zero_lags
 from predprey.integrate.simulate import initial_state
 from predprey.model.expression import TIME
 from predprey.model.model import Model, delayed_terms
 from predprey.numerics.arrays import Array, Mask, floats
 from predprey.numerics.piecewise import merged, subdivide
-from predprey.systems.coordinates import Coordinates, absent_states, can_be_logarithms, on_face
+from predprey.systems.coordinates import (
+    Coordinates,
+    absent_states,
+    can_be_logarithms,
+    on_face,
+    without,
+)
 from predprey.systems.scales import flow_sizes, time_scale
 from predprey.systems.vector_field import VectorField
 
@@ -46,7 +53,7 @@ class ControlSystem:
         extremes = [_held(model, share) for share in NEAR_BOUNDS]
         self.model, self._whole = extremes[-1], _with_objective(model)
         self.p, start = floats(self.model.parameters), initial_state(self.model)
-        self._slots = tuple(list(model.parameters).index(u) for u in control.free)
+        self.slots = tuple(list(model.parameters).index(u) for u in control.free)
         absent = absent_states(self._whole, np.r_[start == 0, False, False], control.free)[:-2]
         self._present = present = ~absent | absent.all()
         self.names, self.x0 = np.compress(present, list(model.equations)).tolist(), start[present]
@@ -65,12 +72,22 @@ class ControlSystem:
         forcing = [f for f in self._whole.rates(control.free) if f.has(TIME)]
         self.jumps, stops = landmarks(forcing, 0, self.horizon)
         self.breakpoints = self._breakpoints(stops)
+        self.history = read_history(self.model, history(model))
         self.tick = time_scale(plain, 0, *self._at_start((self.low + self.high) / 2), self.horizon)
+
+    @cached_property
+    def replayed(self) -> Model:
+        """The model of the states in `names`, and last the integral of the running objective."""
+        total = list(self._whole.equations)[-2]
+        rates = {**self.model.equations, total: self.control.running}
+        model = Model(rates, self.model.parameters, signed=[total, *self.model.signed])
+        model = without(without_zero_lags(model), ~np.r_[self._present, True])
+        return model.with_signed(*np.compress(~self.positive, self.names))
 
     def formulas(self, log: Mask | bool) -> Formulas:
         """The formulas with these states as logarithms. They hold no values, and are shared."""
         if (key := np.asarray(log).tobytes()) not in self._formulas:
-            self._formulas[key] = _formulas(self._field(log), self._slots)
+            self._formulas[key] = _formulas(self._field(log), self.slots)
         return self._formulas[key]
 
     def sizes(self, u: Array) -> Array:
@@ -84,7 +101,7 @@ class ControlSystem:
 
     def supplied(self) -> Mask:
         """The states that a control supplies from outside the system, as with a drug."""
-        field, controls = self._plain, [self._plain.p[i] for i in self._slots]
+        field, controls = self._plain, [self._plain.p[i] for i in self.slots]
         states = [*field.u, *(field.p[i] for i in field.delayed)]
         return np.array([on_face(f, states).has(*controls) for f in field.rates[:-2]])
 
@@ -114,7 +131,7 @@ class ControlSystem:
     def _at_start(self, u: Array) -> tuple[Array, Array]:
         """The arguments of the plain field at the start."""
         x, p = np.r_[self.x0, 0, 0], self.p.copy()
-        p[list(self._slots)] = u
+        p[list(self.slots)] = u
         return x, self._plain.at_rest(x, p)
 
     def _breakpoints(self, stops: Array) -> Array:
@@ -148,11 +165,9 @@ def _held(model: Model, share: float) -> Model:
     """The plain model, with every control constant at this share of its range."""
     bounds, part = statement(model).bounds, sympy.Rational(str(share))
     values = {u: low + part * (high - low) for u, (low, high) in bounds.items()}
-    now = {term: x for term, x, lag in model.delayed_terms if lag.xreplace(model.values) == 0}
-    equations = {name: rate.xreplace(now) for name, rate in model.equations.items()}
-    return Model(
-        equations, {**model.parameters, **values}, model.initial_values, signed=model.signed
-    )
+    parameters = {**model.parameters, **values}
+    held = Model(model.equations, parameters, model.initial_values, signed=model.signed)
+    return without_zero_lags(held)
 
 
 def _with_objective(model: Model) -> Model:

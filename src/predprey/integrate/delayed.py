@@ -2,18 +2,18 @@
 
 from bisect import bisect
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from predprey.integrate.forcing import landmarks
-from predprey.integrate.past import DEGREE, History, Past
-from predprey.integrate.radau import TOLERANCE, Step, Stepper
+from predprey.integrate import pace
+from predprey.integrate.forcing import landmarks, landmarks_of
+from predprey.integrate.past import DEGREE, History, Past, extremes
+from predprey.integrate.radau import NO_INPUTS, TOLERANCE, Inputs, Step, Stepper
 from predprey.integrate.trajectory import LOG_OF_LARGEST, Settings, Stopped, Trajectory, underflows
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, Mask, floats
-from predprey.systems.coordinates import Coordinates, absent_states, can_be_logarithms
+from predprey.systems.coordinates import Coordinates, can_be_logarithms
 from predprey.systems.scales import flow_sizes
 from predprey.systems.vector_field import VectorField
 
@@ -26,36 +26,21 @@ def run(
     model: Model, x: Array, times: Array, history: Mapping[str, History], settings: Settings
 ) -> Trajectory:
     """The run from x. A state that `history` does not name was constant before time 0."""
-    now = {term: x for term, x, lag in model.delayed_terms if lag.xreplace(model.values) == 0}
-    if now:
-        equations = {name: rate.xreplace(now) for name, rate in model.equations.items()}
-        model = replace(model, equations=equations, control=None)
     names = list(model.equations)
-    constant = (History(partial(np.full_like, fill_value=value)) for value in x)
-    before = [history.get(name, held) for name, held in zip(names, constant, strict=True)]
-    solver = DelaySolver(model, x, before, float(times[-1]), settings)
-    own, states = np.compress(solver.present, names).tolist(), dict.fromkeys(names, 0 * times)
-    if not own:
-        return Trajectory(times, states, "collocation")
-
-    def crossings() -> dict[str, float]:
-        watched = np.flatnonzero(solver.watched).tolist() if solver.past.steps else []
-        return {own[k]: t for k in watched if (t := solver.past.crossing(k)) is not None}
-
+    solver = DelaySolver(model, x, history, float(times[-1]), settings)
     try:
         solver.march()
     except Stopped as stop:
-        stop.crossings = crossings()
+        stop.crossings = solver.crossings()
         raise
-    crossed, least = crossings(), np.zeros(len(own))
+    crossed, least, states = solver.crossings(), np.zeros(len(x)), {}
     chunks = np.array_split(times, 1 + len(times) // 50_000)
-    for k, name in enumerate(own):
+    for k, name in enumerate(names):
         positive = bool(solver.logs[k]) and name not in crossed
         values = np.concatenate([solver.past.at(chunk, k, positive) for chunk in chunks])
         least[k] = values[values > -np.inf].min(initial=0) if positive else 0
         states[name] = np.exp(values) if positive else values * solver.past.unit[k]
-        states[name][0] = x[names.index(name)]
-    return Trajectory(times, states, "collocation", crossed, underflows=underflows(own, least))
+    return Trajectory(times, states, "collocation", crossed, underflows=underflows(names, least))
 
 
 def breakpoints(jumps: Sequence[float], lags: Sequence[float], until: float) -> list[float]:
@@ -72,63 +57,63 @@ def breakpoints(jumps: Sequence[float], lags: Sequence[float], until: float) -> 
 
 
 class DelaySolver:
-    """Fills `past` for the states that are `present`.
+    """Fills `past`, for a model with any number of delays, and perhaps with `inputs`.
 
-    One in `logs` is a logarithm, except from where that stalls (as it leaves zero or reaches it)
-    until its next trough.
+    A state in `logs` is a logarithm, except from where that stalls (as it leaves zero or reaches
+    it) until its next trough.
     """
 
     def __init__(
-        self, model: Model, x: Array, history: list[History], until: float, settings: Settings
+        self,
+        model: Model,
+        x: Array,
+        history: Mapping[str, History],
+        until: float,
+        settings: Settings,
+        inputs: Inputs = NO_INPUTS,
     ) -> None:
         self.model, self.settings, self.p = model, settings, floats(model.parameters)
-        self.tolerance, plain = settings.tolerance or TOLERANCE, VectorField.of(model)
-        lags = plain.lags_at(self.p)
-        earlier = x[:, None] * np.ones(
-            501
-        )  # a history need only be defined as far back as it is used
-        for k, lag in sorted(zip(plain.sources, lags, strict=True)):
-            earlier[k] = history[k].at(np.linspace(-lag, 0, 501))
-        self.present = present = ~absent_states(model, (x == 0) & ~earlier.any(axis=1))
-        signed = np.isin(list(model.equations), model.signed) | (x < 0)
-        negative = np.compress(signed | (earlier < 0).any(axis=1), list(model.equations))
-        self.logs = can_be_logarithms(model.with_signed(*negative))[present]
-        self.watched, self.history = (
-            ~signed[present],
-            [history[k].at for k in np.flatnonzero(present)],
-        )
-
-        marks = landmarks(() if model.is_autonomous else model.rates(), 0, until)
-        marks_before = landmarks((h.formula for h in history), -lags.max(), 0)
-        self.stops = breakpoints([*marks.jumps, *marks_before.jumps], lags.tolist(), until)
-        # A long step could miss a pulse in the forcing or the history, so it is checked at these.
-        probes = [marks.stops, np.linspace(0, until, 0 if model.is_autonomous else 4001)]
-        varies = bool(np.ptp(earlier, axis=1).any()) or len(marks_before.stops) > 0
-        probes += [
-            np.r_[np.linspace(0, lag, 501), marks_before.stops + lag] for lag in lags if varies
+        self.tolerance, self.inputs = settings.tolerance or TOLERANCE, inputs
+        self.varied = [list(model.parameters)[slot] for slot in inputs.slots]
+        names, lags = list(model.equations), VectorField.of(model).lags_at(self.p)
+        low, high = extremes(model, x, history)
+        self.logs = can_be_logarithms(model.with_signed(*np.compress(low < 0, names)))
+        self.history = [
+            history[name].at if name in history else partial(np.full_like, fill_value=value)
+            for name, value in zip(names, x, strict=True)
         ]
-        self.probes = np.sort(np.concatenate(probes))
 
-        typical = np.where(x == 0, abs(earlier).max(axis=1), x)
-        undelayed, times = VectorField.of(model.without_delay()), np.r_[0, until, self.probes]
-        self.size = flow_sizes(undelayed, typical, self.p, times)
-        self.past = Past(Coordinates.of(model, False, self.size, present).unit)
-        self.u, self.peaks = x[present] / self.past.unit, x[present] / self.past.unit
-        self.log = np.zeros(len(self.u), bool)
-        self._change(self.logs & (self.u > 0))
+        marks = landmarks_of(model, until, self.varied)
+        before = landmarks((h.formula for h in history.values()), -lags.max(initial=0), 0)
+        jumps = [*marks.jumps, *before.jumps, *inputs.mesh[:-1]]
+        self.stops = breakpoints(jumps, lags.tolist(), until)
+        # A long step could miss a pulse in the forcing or the history, so it is checked at these.
+        echoes = [np.r_[np.linspace(0, lag, 501), before.stops + lag] for lag in lags if history]
+        self.probes = np.sort(np.concatenate([marks.stops, *echoes]))
+
+        typical, p = np.where(x == 0, np.maximum(high, -low), x), self.p.copy()
+        p[list(inputs.slots)] = abs(inputs.values).max(axis=0, initial=0)
+        times = np.r_[np.linspace(0, until, 33), marks.stops]
+        self.size = flow_sizes(VectorField.of(model.without_delay()), typical, p, times)
+        self.past = Past(Coordinates.of(model, False, self.size).unit)
+        self.u, self.peaks = x / self.past.unit, x / self.past.unit
+        self.log = np.zeros(len(x), bool)
+        self._change(self.logs & (x > 0))
+
+    def crossings(self) -> dict[str, float]:
+        """When each state that is not signed first fell below zero, if it has."""
+        names = enumerate(self.model.equations if self.past.steps else ())
+        found = {x: self.past.crossing(k) for k, x in names if x not in self.model.signed}
+        return {name: t for name, t in found.items() if t is not None}
 
     def _change(self, log: Mask) -> None:
         """Go on in other coordinates."""
-        unit, flags = self.past.unit, np.zeros(len(self.present), bool)
+        unit, demoted = self.past.unit, self.log & ~log
         converted = np.where(log, np.log(self.u * unit), np.exp(self.u) / unit)
-        self.u, demoted, self.log = (
-            np.where(log == self.log, self.u, converted),
-            self.log & ~log,
-            log,
-        )
-        self.peaks, flags[self.present] = np.where(demoted, self.u, self.peaks), log
-        coordinates = Coordinates.of(self.model, flags, self.size, self.present)
-        self.stepper = Stepper(coordinates, self.p, self.u, self.past, self.history)
+        self.u, self.log = np.where(log == self.log, self.u, converted), log
+        self.peaks = np.where(demoted, self.u, self.peaks)
+        coordinates = Coordinates.of(self.model, log, self.size, varied=self.varied)
+        self.stepper = Stepper(coordinates, self.p, self.inputs, self.u, self.past, self.history)
         self.stepper.rising |= demoted
 
     def march(self) -> None:
@@ -178,7 +163,8 @@ class DelaySolver:
         """
         ceiling = 10 * self.tolerance * np.where(self.log, 1.0, self.stepper.peak)
         blur = ceiling if shortest else np.minimum(1e-13 * end * step.speed, ceiling)
-        return float((step.error / (self.tolerance * step.scale + blur)).max())
+        own = (step.error / (self.tolerance * step.scale + blur)).max()
+        return float(max(own, step.pace_error / (pace.TOLERANCE * self.stops[-1])))
 
     def _probes(self, t: float, end: float) -> Array:
         """The fixed probes within a step, and echoes of the mesh, where the past has its detail."""

@@ -6,6 +6,7 @@ not matter.
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from functools import lru_cache
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -17,8 +18,7 @@ from predprey.integrate import stepping, taylor
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, Mask
 from predprey.numerics.stacks import solve
-from predprey.systems.coordinates import Coordinates, can_be_logarithms
-from predprey.systems.logarithms import at_zero
+from predprey.systems.coordinates import Coordinates, can_be_logarithms, on_face
 from predprey.systems.vector_field import VectorField
 
 TOLERANCE = 1e-10
@@ -53,7 +53,7 @@ class Ensemble:
         self.leaky = np.array(_leaky(self.plain, signs, tuple(self.signed))) & ~self.signed
         # An inflow that switches on would lift a logarithm out of its trough in no time at all.
         pairs = zip(self.plain.rates, self.plain.u, strict=True)
-        steady = [not at_zero(rate, u).has(*taylor.ROUGH) for rate, u in pairs]
+        steady = [not on_face(rate, [u]).has(*taylor.ROUGH) for rate, u in pairs]
         self.log = can_be_logarithms(*models) & steady
         self.coordinates = Coordinates.of(first, self.log, scale, varied=self.varied)
         self.field, self.floored = self.coordinates.field, ~self.log & ~self.signed
@@ -167,10 +167,9 @@ def _integrators(field: VectorField, log: tuple[bool, ...]) -> tuple[Any, Simple
     scales = sympy.symbols(f"scale:{len(field.u)}")
     own = zip(field.u, scales, log, strict=True)
     pace = sympy.Add(*(1 / (u - sympy.log(scale) - 30) for u, scale, is_log in own if is_log))
-    zeros, p = np.zeros((len(field.u) + 1, LANES)), (*scales, *field.p)
-    return taylor.build(
-        "taylor_adaptive_batch", field, pace, p, zeros, tol=TOLERANCE
-    ), SimpleQueue()
+    scaled, zeros = replace(field, p=(*scales, *field.p)), np.zeros((len(field.u) + 1, LANES))
+    limit = pace + taylor.pulses(field)
+    return taylor.build("taylor_adaptive_batch", scaled, limit, zeros, tol=TOLERANCE), SimpleQueue()
 
 
 @lru_cache(maxsize=64)
@@ -187,7 +186,7 @@ def _leaky(
 
     def safe(u: sympy.Symbol, rate: sympy.Expr) -> bool:
         try:
-            return bool(at_zero(rate, u).xreplace(known).is_nonnegative)
+            return bool(on_face(rate, [u]).xreplace(known).is_nonnegative)
         except (TypeError, ValueError):  # a pole inside min, max or a step
             return False
 

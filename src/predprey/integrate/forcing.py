@@ -14,7 +14,7 @@ from sympy.logic.boolalg import Boolean
 
 from predprey.errors import ComputationError
 from predprey.model.expression import TIME
-from predprey.model.model import delayed_terms
+from predprey.model.model import Model, delayed_terms
 from predprey.numerics.arrays import Array
 from predprey.numerics.piecewise import subdivide
 from predprey.systems.tape import derivative, record
@@ -53,6 +53,11 @@ def landmarks(formulas: Iterable[sympy.Expr], start: float, end: float) -> Landm
                 jumps += [zeros] if isinstance(part, _JUMPS) else []
                 stops += [zeros] if isinstance(part, _JUMPS) else [zeros, turns]
     return Landmarks(*(_distinct(np.concatenate(found), start, end) for found in (jumps, stops)))
+
+
+def landmarks_of(model: Model, end: float, free: Iterable[str] = ()) -> Landmarks:
+    """The landmarks of a model's forcing from time 0, whatever the `free` parameters may be."""
+    return landmarks(() if model.is_autonomous else model.rates(free), 0, end)
 
 
 def _arguments(part: sympy.Basic) -> list[sympy.Expr]:

@@ -1,6 +1,7 @@
 """The past of a delay run: the history before time 0, and one polynomial for each step since."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.polynomial import chebyshev
 
 from predprey.errors import InputError, suggest
 from predprey.integrate.crossings import last_zero, noise
+from predprey.integrate.forcing import landmarks
 from predprey.model import limits
 from predprey.model.expression import TIME, normalise
 from predprey.model.model import Model, delayed_terms
@@ -37,6 +39,25 @@ def read_history(model: Model, history: Mapping[str, Any] | None) -> dict[str, H
             raise InputError(f'"{key}" in history is not a state. {suggest(name, model.equations)}')
         read[name] = _history(model, given, f"the history of {name}")
     return read
+
+
+def extremes(model: Model, x: Array, history: Mapping[str, History]) -> tuple[Array, Array]:
+    """The least and greatest of each state's start x and its history, as far back as it is used."""
+    low, high = x.copy(), x.copy()
+    for _, state, lag in model.delayed_terms:
+        if before := history.get(state.name):
+            k, back = model.states.index(state), -float(lag.xreplace(model.values))
+            times = np.r_[np.linspace(back, 0, 501), landmarks([before.formula], back, 0).stops]
+            values = before.at(times)
+            low[k], high[k] = values.min(initial=low[k]), values.max(initial=high[k])
+    return low, high
+
+
+def without_zero_lags(model: Model) -> Model:
+    """The model in which a delayed term whose lag is zero is the state itself."""
+    now = {term: x for term, x, lag in model.delayed_terms if lag.xreplace(model.values) == 0}
+    equations = {name: rate.xreplace(now) for name, rate in model.equations.items()}
+    return replace(model, equations=equations, control=None) if now else model
 
 
 def _history(model: Model, given: Any, where: str) -> History:

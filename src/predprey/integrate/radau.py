@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
+from predprey.integrate.pace import pace
 from predprey.integrate.past import BASIS, DEGREE, Past
 from predprey.numerics.arrays import Array
 from predprey.numerics.newton import NoConvergence, newton
@@ -33,12 +34,25 @@ class Step(NamedTuple):
     error: Array
     scale: Array
     speed: Array
+    pace_error: float
+
+
+class Inputs(NamedTuple):
+    """The parameters in some `slots`, linear in time between their rows of values on a mesh."""
+
+    slots: tuple[int, ...]
+    mesh: Array
+    values: Array
+
+
+NO_INPUTS = Inputs((), np.empty(0), np.empty((0, 0)))
 
 
 class _Points(NamedTuple):
     """Times within a step, with what is known there of each delayed term."""
 
     times: Array
+    p: list[Any]
     known: Array  # the value, or 0 where the term lies within this step
     inside: dict[int, tuple[Any, Array]]  # for such a term: where, and its weights on the nodes
 
@@ -65,10 +79,17 @@ class Stepper:
     """
 
     def __init__(
-        self, coordinates: Coordinates, p: Array, u: Array, past: Past, history: Sequence[Any]
+        self,
+        coordinates: Coordinates,
+        p: Array,
+        inputs: Inputs,
+        u: Array,
+        past: Past,
+        history: Sequence[Any],
     ) -> None:
         field, self.log = coordinates.field, coordinates.log
         self.p, self.past, self.history = p.tolist(), past, history
+        self.inputs, self.pace = inputs, pace(field)
         self.lags, self.sources = field.lags_at(p), field.sources
         self.rates, self.magnitudes = _compiled(field)
         self.peak = np.maximum(abs(u), 1)  # of each coordinate so far, and at least its unit
@@ -83,9 +104,8 @@ class Stepper:
     def speeds(self, t: float, end: float, u: Array) -> Array:
         """How fast each coordinate would move just after t, were it still at u."""
         points = self._points(t, end, np.ones(1))
-        rates = self._evaluate(
-            points.times, u[:, None], self._delayed(points, u, np.zeros((len(u), DEGREE)))
-        )[0]
+        delayed = self._delayed(points, u, np.zeros((len(u), DEGREE)))
+        rates = self._evaluate(points, u[:, None], delayed)[0]
         return np.asarray(np.nan_to_num(abs(rates[:, 0]), nan=np.inf))
 
     def attempt(self, t: float, end: float, u: Array, probes: Array) -> Step | None:
@@ -93,12 +113,12 @@ class Stepper:
         h, n = end - t, len(u)
         try:
             z = self._newton(self._points(t, end, _NODES), h, u)
-            fractions = np.concatenate([_NODES, [0], (probes - t) / h])
+            fractions = np.concatenate([BASIS.nodes, (probes - t) / h])
             points = self._points(t, end, fractions)
             values = u[:, None] + z @ BASIS.values(fractions)[:, 1:].T
             delayed = self._delayed(points, u, z)
-            rates, slopes = self._evaluate(points.times, values, delayed)
-            noise = self.magnitudes(points.times, values, [*self.p, *delayed])
+            rates, slopes = self._evaluate(points, values, delayed)
+            noise = self.magnitudes(points.times, values, [*points.p, *delayed])
             defect = z @ BASIS.slopes(fractions)[:, 1:].T - h * rates
             noise = _ROUNDING * h * np.where(np.isfinite(noise), noise, 0)
             defect = np.sign(defect) * np.maximum(abs(defect) - noise, 0)
@@ -111,7 +131,11 @@ class Stepper:
             return None
         series = z @ BASIS.to_series[:, 1:].T
         series[:, 0] += u
-        step = Step(series, u + z[:, -1], error * scale, scale, abs(rates).max(axis=1))
+        tail = 0.0  # of the Chebyshev series of the pace
+        if self.pace:
+            beats = self.pace(points.times, values, [*points.p, *delayed])[0, : DEGREE + 1]
+            tail = abs(BASIS.to_series[-2:] @ np.where(np.isfinite(beats), beats, 0)).max()
+        step = Step(series, u + z[:, -1], error * scale, scale, abs(rates).max(axis=1), h * tail)
         return step if np.isfinite(error).all() else None
 
     def _scale(self, values: Array) -> Array:
@@ -133,7 +157,10 @@ class Stepper:
                 where = fractions > lag / h
                 inside[j] = where, BASIS.values(fractions[where] - lag / h)[:, 1:]
         margin = min(1e-15 * end, h / 4)  # a switch at either end belongs to the next step
-        return _Points(np.clip(times, t + margin, end - margin), known, inside)
+        p = list(self.p)
+        for slot, column in zip(self.inputs.slots, self.inputs.values.T, strict=True):
+            p[slot] = np.interp(times, self.inputs.mesh, column)
+        return _Points(np.clip(times, t + margin, end - margin), p, known, inside)
 
     def _delayed(self, points: _Points, u: Array, z: Array) -> Array:
         for j, (where, weights) in points.inside.items():
@@ -141,15 +168,16 @@ class Stepper:
             points.known[j, where] = u[state] + weights @ z[state]
         return points.known
 
-    def _evaluate(self, times: Array, values: Array, delayed: Array) -> tuple[Array, Array]:
+    def _evaluate(self, points: _Points, values: Array, delayed: Array) -> tuple[Array, Array]:
         """The rates, and their slopes in the coordinates and the delayed terms."""
-        n, out = len(values), self.rates(times, values, [*self.p, *delayed])
+        n, out = len(values), self.rates(points.times, values, [*points.p, *delayed])
         if np.isnan(out[:n]).any():  # perhaps the root of a state that is zero but for rounding
             floor = np.where(self.log, 0, -1e-13 * self.peak)[:, None]
-            values = np.where((floor < values) & (values < 0), 0, values)
-            delayed = np.where((floor[list(self.sources)] < delayed) & (delayed < 0), 0, delayed)
-            out = self.rates(times, values, [*self.p, *delayed])
-        return out[:n], np.where(np.isfinite(out[n:]), out[n:], 0).reshape(n, -1, len(times))
+            values = np.where((floor < values) & (values < 0), _TINY, values)
+            sources = floor[list(self.sources)]
+            delayed = np.where((sources < delayed) & (delayed < 0), _TINY, delayed)
+            out = self.rates(points.times, values, [*points.p, *delayed])
+        return out[:n], np.where(np.isfinite(out[n:]), out[n:], 0).reshape(n, -1, len(points.times))
 
     def _newton(self, points: _Points, h: float, u: Array) -> Array:
         """The increments at the nodes, or NoConvergence."""
@@ -158,7 +186,7 @@ class Stepper:
         def correction(z: Array) -> Array:
             nonlocal values
             values = u[:, None] + z
-            rates, slopes = self._evaluate(points.times, values, self._delayed(points, u, z))
+            rates, slopes = self._evaluate(points, values, self._delayed(points, u, z))
             residual = rates @ integral.T - z
             coupling = integral[:, None, :] * slopes[:, None, :n]
             for j, (where, weights) in points.inside.items():

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 from numbers import Integral
 from typing import Any
 
@@ -12,14 +13,15 @@ import sympy
 from predprey import display
 from predprey.errors import InputError
 from predprey.integrate import delayed, ordinary
-from predprey.integrate.past import read_history
+from predprey.integrate.past import History, extremes, read_history, without_zero_lags
 from predprey.integrate.trajectory import Backend, Settings, Trajectory
 from predprey.model import limits
 from predprey.model.expression import TIME
 from predprey.model.model import Model
 from predprey.model.numbers import exact
 from predprey.numerics.arrays import Array, floats
-from predprey.systems.coordinates import absent_states, on_face
+from predprey.systems.coordinates import absent_states, on_face, without
+from predprey.systems.scales import SEED
 from predprey.systems.tape import record
 
 _TIGHTEST, _LOOSEST = 1e-13, 1e-3  # tolerances: rounding, and the least that keeps the dynamics
@@ -51,19 +53,31 @@ def simulate(
     times = output_times(until, points)
     settings = _settings(backend, max_steps, max_step, tolerance)
     given = read_history(model, history)
-    model = model.start({name: float(f.at(np.zeros(1))[0]) for name, f in given.items()}).start(
-        start
-    )
-    x = initial_state(model)
+    ends = {name: float(before.at(np.zeros(1))[0]) for name, before in given.items()}
+    model = model.start(ends).start(start)
+    if model.is_delayed and backend == "heyoka":
+        raise InputError('heyoka cannot handle delays: use the backend "auto"')
+    past = read_history(model, model.history) | given if model.is_delayed else {}
     with np.errstate(all="ignore"):
-        if not model.is_delayed:
-            result = ordinary.run(model.without_delay(), x, times, settings)
-        elif backend == "heyoka":
-            raise InputError('heyoka cannot handle delays: use the backend "auto"')
-        else:
-            past = read_history(model, model.history) | given
-            result = delayed.run(model, x, times, past, settings)
+        result = _run(without_zero_lags(model), times, past, settings)
     return replace(result, outputs=_outputs(model, result)) if model.outputs else result
+
+
+def _run(model: Model, times: Array, past: Mapping[str, History], settings: Settings) -> Trajectory:
+    """Run the states that are present. One that starts below zero counts as signed."""
+    x, names = initial_state(model), list(model.equations)
+    absent = absent_states(model, ~np.any(extremes(model, x, past), axis=0))
+    states = dict.fromkeys(names, 0 * times)
+    if absent.all():
+        return Trajectory(times, states, "collocation" if model.is_delayed else "scipy")
+    present = without(model.with_signed(*np.compress(x < 0, names)), absent)
+    if model.is_delayed:
+        result = delayed.run(present, x[~absent], times, past, settings)
+    else:
+        result = ordinary.run(present, x[~absent], times, settings)
+    for name, values in result.states.items():
+        states[name] = np.r_[float(model.initial_values[name]), values[1:]]
+    return replace(result, states=states)
 
 
 def _settings(backend: Any, max_steps: Any, max_step: Any, tolerance: Any) -> Settings:
@@ -101,29 +115,35 @@ def output_times(until: Any, points: int) -> Array:
 
 
 def initial_state(model: Model) -> Array:
-    """The model's start as an array, after checking that it is whole and not on a pole."""
+    """The model's start as an array, after checking that it is whole and not on a pole.
+
+    A zero that a state leaves at once becomes SEED if its rate has only a limit: 1 - x log(x).
+    """
     if missing := [name for name in model.equations if name not in model.initial_values]:
         raise InputError(
             f"there is no initial value for {', '.join(missing)}: "
             f"add one under [initial], or give a start such as {missing[0]}=1"
         )
     start = {x: model.initial_values[x.name] for x in model.states}
-    undelayed = model.without_delay()
-    absent = absent_states(undelayed, floats(start) == 0)
-    gone = [x for x, is_absent in zip(model.states, absent, strict=True) if is_absent]
-    for name, rate in undelayed.equations.items():
-        try:
-            value = limits.substitute(
-                on_face(rate, gone), {**model.values, **start, TIME: sympy.S.Zero}
-            )
-            defined = value.is_real and value.is_finite
-        except InputError:  # a number too long to write out, as the tail of a pulse is
-            defined = True
-        except (TypeError, ValueError):
-            defined = False
-        if not defined:
+    undelayed, x = model.without_delay(), floats(start)
+    gone = [*compress(model.states, absent_states(undelayed, x == 0))]
+    values = {**model.values, **start, TIME: sympy.S.Zero}
+    for k, (state, rate) in enumerate(zip(model.states, undelayed.rhs, strict=True)):
+        if _value(on_face(rate, gone), values).is_real:
+            continue
+        if x[k] or not _value(on_face(rate, [*gone, state]), values).is_positive:
             raise InputError(
-                f"the equation for {name} is undefined at the start {display.text(start)} "
+                f"the equation for {state} is undefined at the start {display.text(start)} "
                 "(a pole, or the root of a negative number): choose another start"
             )
-    return floats(start)
+        x[k] = SEED
+    return x
+
+
+def _value(rate: sympy.Expr, values: Mapping[sympy.Symbol, Any]) -> sympy.Expr:
+    try:
+        return limits.substitute(rate, values)
+    except InputError:  # a number too long to write out, as the tail of a pulse is
+        return sympy.S.Zero
+    except (TypeError, ValueError):
+        return sympy.nan

@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from predprey.integrate.pace import pace
 from predprey.numerics.arrays import Array, Mask
 from predprey.numerics.stacks import inverse
 from predprey.systems.vector_field import VectorField
 
 TOLERANCE = 1e-8
 _COLUMNS = 5  # of the extrapolation table, and so the order of the stiff method
+_SHORT_STEP = 1e-7  # in the coordinates: the pace does not limit a shorter step
 Rates = Callable[[Array], Array]
 
 
@@ -50,6 +52,10 @@ def advance(
         # A rare species barely shows in the error, so one step could leap over its recovery.
         leap = (np.where(plain, 0, new - u) / np.maximum(4, (space.ceiling - u) / 4)).max(axis=0)
         error = np.maximum(error, np.maximum(leap, 0) ** 5)
+        if paced := pace(field):  # it may change by about 1 along the chord of a step
+            chord = u[:, None] + (new - u)[:, None] * np.linspace(0, 1, 5)[:, None]
+            change = np.nan_to_num(np.ptp(paced(0.0, chord, p)[0], axis=0), posinf=0)
+            error = np.maximum(error, change**5 * (abs(new - u).max(axis=0) > _SHORT_STEP))
         good = (error <= 1) & np.isfinite(new_slope + new).all(axis=0)
         u, slope = np.where(good, new, u), np.where(good, new_slope, slope)
         elapsed, left = elapsed + h * good, left - h * good

@@ -19,6 +19,8 @@ class Basis:
         self.nodes, self.degree = nodes, len(nodes) - 1
         self.to_series = np.linalg.inv(self.chebyshev(nodes))  # from values to coefficients
         self._to_slopes = 2 * chebyshev.chebder(self.to_series)
+        even = np.arange(0, self.degree + 1, 2)
+        self.weights = 1 / (1 - even**2) @ self.to_series[even]  # of the mean over an interval
 
     def values(self, fractions: Array) -> Array:
         """Each polynomial, along a new last axis."""

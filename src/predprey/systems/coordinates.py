@@ -16,6 +16,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from predprey.model.model import Model
+from predprey.model.singular import limit
 from predprey.numerics.arrays import Array, Mask, floats
 from predprey.systems.logarithms import at_zero, in_logarithms, without_cancellation
 from predprey.systems.vector_field import VectorField
@@ -115,6 +116,22 @@ def absent_states(model: Model, zero: ArrayLike, varied: Collection[str] = ()) -
     return absent
 
 
+def without(model: Model, absent: Mask) -> Model:
+    """The equations, start and signs of the other states, while these stay zero."""
+    if not absent.any():
+        return model
+    gone = [x for x, is_absent in zip(model.states, absent, strict=True) if is_absent]
+    kept = [x.name for x in model.states if x not in gone]
+    gone += [term for term, x, _ in model.delayed_terms if x in gone]
+    return Model(
+        {x: on_face(model.equations[x], gone) for x in kept},
+        model.parameters,
+        {x: value for x, value in model.initial_values.items() if x in kept},
+        name=model.name,
+        signed=[x for x in model.signed if x in kept],
+    )
+
+
 @lru_cache(maxsize=128)
 def unbounded_rates(field: VectorField) -> Callable[..., list[Any]]:
     """The rates as a function of (t, *u, *p) in mpmath's numbers, which never underflow."""
@@ -132,9 +149,14 @@ def _symbols(field: VectorField, which: Sequence[bool] | Mask) -> list[sympy.Sym
 
 
 def on_face(rate: sympy.Expr, gone: Sequence[sympy.Symbol]) -> sympy.Expr:
-    """A rate with some states at zero. One at a time, so that y z/(y + z) is 0 and not 0/0."""
+    """A rate with some states at zero. One at a time, so that y z/(y + z) is 0 and not 0/0.
+
+    Where it is undefined but has a limit, as x log(x) has, it is that limit.
+    """
     for x in gone:
-        rate = at_zero(rate, x)
+        value = at_zero(rate, x)
+        found = limit(rate, [x]) if x.is_Symbol and value.has(sympy.nan, sympy.zoo) else None
+        rate = value if found is None else found
     return rate
 
 

@@ -5,6 +5,8 @@ import numpy as np
 from predprey.numerics.arrays import Array
 from predprey.systems.vector_field import VectorField
 
+SEED = 1e-250  # stands for a zero that a state leaves at once, where a rate is undefined on it
+
 
 def fastest_rate(field: VectorField, t: float, x: Array, p: Array) -> float:
     """The spectral radius of |J|, which bounds every eigenvalue and ignores the states' units."""
@@ -23,7 +25,8 @@ def flow_sizes(field: VectorField, x: Array, p: Array, times: Array) -> Array:
     The inflow is the largest at these times. A state that nothing reaches has the size 1.
     """
     point, tick = x, time_scale(field, 0, x, p, times.max())
-    for _ in range(np.count_nonzero(x == 0)):
+    for _ in range(np.count_nonzero(abs(x) <= SEED)):
         rates = field(times, np.outer(point, np.ones(len(times))), p)
-        point = np.where(point == 0, tick * np.nan_to_num(abs(rates), posinf=0).max(axis=1), point)
-    return np.where(point == 0, 1.0, abs(point))
+        inflow = tick * np.nan_to_num(abs(rates), posinf=0).max(axis=1)
+        point = np.where(abs(point) <= SEED, np.maximum(inflow, point), point)
+    return np.where(abs(point) <= SEED, 1.0, abs(point))

@@ -14,9 +14,13 @@ import numpy as np
 import sympy
 from sympy.codegen.cfunctions import expm1, log1p
 
+from predprey.errors import InputError
+
 # Arrays; single floats, which is faster but raises outside a formula's domain; or mpmath's numbers,
 # which never underflow.
 Arithmetic = Literal["numpy", "math", "mpmath"]
+# Or another library's expressions: its operations by sympy's names, with "Number" for a constant.
+Operations = Mapping[str, Callable[..., Any]]
 
 
 class Shift(sympy.Function):
@@ -122,7 +126,9 @@ def with_gradients(exprs: Sequence[sympy.Expr], by: Sequence[sympy.Symbol]) -> l
 
 
 def record(
-    exprs: Sequence[sympy.Expr], inputs: Sequence[sympy.Symbol], arithmetic: Arithmetic = "numpy"
+    exprs: Sequence[sympy.Expr],
+    inputs: Sequence[sympy.Symbol],
+    arithmetic: Arithmetic | Operations = "numpy",
 ) -> Callable[..., list[Any]]:
     """A function of the inputs that computes each distinct part of the formulas once.
 
@@ -130,26 +136,30 @@ def record(
     """
     names = {x: f"x{i}" for i, x in enumerate(inputs)}
     lines, scope = [f"def formulas({', '.join(names.values())}):"], dict[str, Any]()
+    functions = _FUNCTIONS[arithmetic] if isinstance(arithmetic, str) else arithmetic
+    constant = _CONSTANTS[arithmetic] if isinstance(arithmetic, str) else arithmetic["Number"]
 
     def keep(value: Any) -> str:
         scope[name := f"k{len(scope)}"] = value
         return name
 
     def code(e: sympy.Expr) -> str:
+        if function := functions.get(type(e).__name__):
+            return f"{keep(function)}({', '.join(map(walk, e.args))})"
         if e.is_Pow and e.exp == 2:
             return f"{walk(e.base)}*{walk(e.base)}"
         if e.is_Pow and arithmetic == "math" and not e.exp.is_Integer:  # ** would turn complex
             return f"{keep(math.pow)}({walk(e.base)}, {walk(e.exp)})"
         if e.is_Add or e.is_Mul or e.is_Pow:
             return ("+" if e.is_Add else "*" if e.is_Mul else "**").join(map(walk, e.args))
-        if function := _FUNCTIONS[arithmetic].get(type(e).__name__):
-            return f"{keep(function)}({', '.join(map(walk, e.args))})"
+        if not isinstance(arithmetic, str):
+            raise InputError(f"this method cannot handle the function {type(e).__name__}")
         symbols = tuple(x for x in inputs if e.has(x))
         return f"{keep(_lambdify(symbols, e, arithmetic))}({', '.join(map(walk, symbols))})"
 
     def walk(e: sympy.Expr) -> str:
         if (name := names.get(e)) is None and e.is_number:
-            name = names[e] = keep(_CONSTANTS[arithmetic](e))
+            name = names[e] = keep(constant(e))
         elif name is None:
             formula = code(e)
             name = names[e] = f"x{len(names)}"

@@ -1,0 +1,145 @@
+"""The one entry for a run of ordinary equations in given coordinates, on heyoka or on scipy."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from predprey.integrate import lsoda, pace, taylor
+from predprey.integrate.forcing import landmarks_of
+from predprey.integrate.tangents import with_frame
+from predprey.integrate.trajectory import Settings, Stopped
+from predprey.model.model import Model
+from predprey.numerics.arrays import Array, floats
+from predprey.systems.coordinates import Coordinates
+from predprey.systems.vector_field import UNDEFINED
+
+SMALL = 1e-3  # of its unit: the least value of a plain state that keeps the full relative accuracy
+_TRIAL_STEPS = 100_000  # a tenth of a second of heyoka, after which we look for stiffness
+_LEAST_STEPS = 2000  # of LSODA under forcing, whose small changes its long steps would blur
+Event = Callable[[Array], bool]
+
+
+class Leg(NamedTuple):
+    """The coordinates at the times that were passed, where it ended, and whether it had to."""
+
+    values: Array
+    t: float
+    u: Array
+    stalled: bool = False
+
+
+class Integrator:
+    """Takes the legs of one run, and remembers its `backend` and its `budget` of scipy's steps.
+
+    With `tangents`, the coordinates are followed by the entries that `with_frame` adds.
+    """
+
+    def __init__(
+        self, model: Model, span: float, settings: Settings, tangents: bool = False
+    ) -> None:
+        self.p, self.settings, self.tangents = floats(model.parameters), settings, tangents
+        self.forced, self.marks = not model.is_autonomous, landmarks_of(model, span)
+        self.longest = min(settings.max_step, span / _LEAST_STEPS if self.forced else np.inf)
+        self.backend, self.budget = settings.backend, settings.max_steps
+
+    def advance(
+        self,
+        coordinates: Coordinates,
+        t: float,
+        u: Array,
+        times: Array,
+        tick: float,
+        event: Event | None = None,
+    ) -> Leg:
+        """One leg from t towards the last of the times. `tick` is the fastest time scale.
+
+        scipy stops at the next landmark, or after a step at which the `event` holds. heyoka's pace
+        sees the pulses, so it stops at a landmark only for the caller to look at an event.
+        """
+        landmark = float(self.marks.stops[self.marks.stops > t].min(initial=times[-1]))
+        if not taylor.suits(coordinates.field, self.p):
+            self.backend = "scipy"
+        if self.backend != "scipy":
+            end = landmark if event else float(times[-1])
+            if leg := self._taylor(coordinates, t, u, times[times <= end], end, tick):
+                return leg
+        return self._lsoda(coordinates, t, u, times[times <= landmark], landmark, event)
+
+    def _taylor(
+        self, coordinates: Coordinates, t: float, u: Array, times: Array, end: float, tick: float
+    ) -> Leg | None:
+        """None if scipy must take over."""
+        field, settings = coordinates.field, self.settings
+        if self.backend == "auto":
+            settings = settings._replace(max_steps=min(settings.max_steps, _TRIAL_STEPS))
+        # While exp(u) is tiny its Taylor terms are too small to limit the step, and one step could
+        # leap over the whole recovery of a rare species. The cosines hold each to about 10 in u.
+        waves = (sympy.cos(u / 8) for u in np.compress(coordinates.log, field.u))
+        limit, grid = sympy.Add(*waves, taylor.pulses(field)), np.union1d([t, end], times)
+        try:
+            whole = with_frame(field) if self.tangents else field
+            found = taylor.integrate(whole, limit, self.p, u, grid, tick, settings)
+        except Stopped as stop:
+            if stop.out_of_steps and self.backend == "heyoka":
+                raise
+            # Stiffness can also overflow a series, so scipy has the last word on a blow-up.
+            jacobian = field.jacobian(stop.time, stop.u[: len(field.u)], self.p)
+            if not stop.out_of_steps or _stiff(jacobian, (stop.time - t) / settings.max_steps):
+                self.backend = "scipy"
+                return None
+            self.backend = "heyoka"
+            return self._taylor(coordinates, t, u, times, end, tick)
+        return Leg(found[:, 1 : len(times) + 1], end, found[:, -1])
+
+    def _lsoda(
+        self,
+        coordinates: Coordinates,
+        t: float,
+        u: Array,
+        times: Array,
+        end: float,
+        event: Event | None,
+    ) -> Leg:
+        """Its clock starts from 0, so that a tiny first step can be taken."""
+        field, log, n = coordinates.field, coordinates.log, len(u)
+        tolerance = self.settings.tolerance or lsoda.TOLERANCE
+        rtol, atol = np.full(n, tolerance), np.full(n, tolerance)
+        rtol[: len(log)][log] = max(tolerance / 100, lsoda.TIGHTEST)
+        atol[: len(log)][~log] *= SMALL
+        rates = own = (with_frame(field) if self.tangents else field).bound(self.p)
+        if paced := pace.pace(field):  # its integral is one more coordinate
+            beat = paced.bound(self.p)
+            u, rtol, atol = np.r_[u, 0], np.r_[rtol, lsoda.TIGHTEST], np.r_[atol, pace.TOLERANCE]
+
+            def rates(s: float, y: Array) -> list[float]:
+                (value,) = beat(s, y[: len(log)])
+                return [*own(s, y[:n]), value / end * (value < UNDEFINED)]
+
+        inset = 2e-14 * end * bool(len(self.marks.jumps))  # a jump belongs to one side only
+
+        def shifted(s: float, y: Array) -> list[float]:
+            return rates(min(max(t + s, t + inset), end - inset), y)
+
+        due, found, count, reached = np.r_[times - t, np.inf], [u[:, None][:, :0]], 0, 0.0
+        steps = lsoda.steps(shifted if self.forced else rates, u, end - t, rtol, atol, self.longest)
+        for solver in steps:
+            reached, u, self.budget = solver.t, solver.y, self.budget - 1
+            if self.budget < 0:
+                raise Stopped(t + reached, u, out_of_steps=True)
+            if reached >= due[count]:
+                upto = int(np.searchsorted(due, reached, side="right"))
+                found.append(solver.dense_output()(due[count:upto]))
+                count = upto
+            if event and reached < end - t and event(u[:n]):
+                return Leg(np.hstack(found)[:n], t + reached, u[:n])
+        stalled = reached < end - t
+        return Leg(np.hstack(found)[:n], t + reached if stalled else end, u[:n], stalled)
+
+
+def _stiff(jacobian: Array, mean_step: float) -> bool:
+    """Whether the steps are limited by a fast decaying mode, and not by accuracy."""
+    if not np.isfinite(jacobian).all():
+        return True
+    return bool(-np.linalg.eigvals(jacobian).real.min() * mean_step > 1)
