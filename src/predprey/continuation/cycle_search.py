@@ -99,9 +99,10 @@ class CycleSearch:
             recent.append(z)
             if len(recent) < GLANCE:
                 return False
-            gaps = [np.sort(tree.query(recent, p=np.inf)[0])[GLANCE // 2] / w for tree, w in tubes]
+            points = np.array(recent)
             recent.clear()
-            return min(gaps, default=np.inf) < CAPTURED
+            gaps = (t.query(points, p=np.inf, distance_upper_bound=w * CAPTURED) for t, w in tubes)
+            return any(np.isfinite(found).sum() > GLANCE // 2 for found, _ in gaps)
 
         for _ in range(1 if self.restless else LEGS):
             path = run(self.system.flow(self.value), start, 1e-4, LEG, captured)
