@@ -15,6 +15,7 @@ from predprey.numerics.arrays import Array, Complex
 from predprey.numerics.piecewise import subdivide
 
 NEUTRAL = 1e-8  # a logarithm this small is zero
+_HALVES_ALIKE = 0.05  # of the amplitude
 _MAX_PARTS = 3000
 _DROWNED = 1e-7  # an eigenvalue this small beside the largest has lost half its digits
 _NEGLIGIBLE = -7.0  # the logarithm of a multiplier that is too small to matter to a diagram
@@ -36,10 +37,18 @@ class Floquet:
         """Those within the face; NaN if they cannot be resolved."""
         return self._within[0]
 
-    @property
+    @cached_property
     def error(self) -> float:
-        """The size below which the real part of one of those has no sure sign."""
-        return self._within[1]
+        """The size below which the real part of one of those has no sure sign.
+
+        Beside a doubling, the two halves of the orbit differ by a small share w. An error e in
+        them then moves the multiplier by e/w, as in any imperfect pitchfork.
+        """
+        if self.system.planar:
+            return self._within[1]
+        share = np.linalg.norm(self.orbit.odd) / self.orbit.amplitude
+        blur = self.orbit.errors.max() / share if share < _HALVES_ALIKE else 0.0
+        return float(self._within[1] + blur)
 
     @cached_property
     def transverse(self) -> Complex:
