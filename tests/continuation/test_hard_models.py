@@ -284,3 +284,23 @@ def test_a_hopf_point_within_a_step_of_a_crossing(gap):
     model = Model(equations, {"a": 0}).with_signed("x", "y")
     found = bifurcations(model, "a", 0, 1, cycles=False).of_kind("hopf")
     assert sorted(p.state["z"] for p in found) == pytest.approx([0, gap], abs=1e-10)
+
+
+def test_a_doubled_branch_is_born_without_a_fold():
+    """Gilpin's two prey. A new mesh spoils the symmetry of the two halves, which mimics one."""
+    equations = {
+        "x": "x*(1 - x - y - 10*z)",
+        "y": "y*(1 - 1.5*x - y - z)",
+        "z": "z*(-1 + e*x + 0.5*y - 0.01*z)",
+    }
+    diagram = bifurcations(Model(equations, {"e": 3}), "e", 1, 4.5)
+    assert [p.kind for p in diagram if p.value > 2] == ["hopf", *["period-doubling"] * 3]
+
+
+def test_the_origin_is_followed_under_a_power_that_is_not_real_below_zero():
+    eaten = "y*(1 - exp(-2*x))"
+    model = Model({"x": f"x*(1 - (x/K)^0.3) - {eaten}", "y": f"{eaten} - y/2"}, {"K": 6})
+    diagram = bifurcations(model, "K", 0.1, 10, cycles=False)
+    (origin,) = (b for b in diagram.equilibria if not b.max["x"].any())
+    assert (origin.values.min(), origin.values.max(), origin.stability) == (0.1, 10, "unstable")
+    assert not any("could not" in note for note in diagram.notes)

@@ -187,11 +187,10 @@ class _Plane:
     def rightmost(self, node: Node) -> float:
         """The growth rate, which is 0 where the linearisation does not decide."""
         x, p = self.states[self.key(node)], self.parameters(node)
-        if self.singular:
+        found = None if self.singular else Spectrum.of(self.expansion.at(x, p).linear, stable=1)
+        if not (found and found.roots):
             model = self.model.set(dict(zip(self.names, p[self.indices].tolist(), strict=True)))
             found = listed_spectrum(model, x, self.problem.size)
-        else:
-            found = Spectrum.of(self.expansion.at(x, p).linear, stable=1)
         return 0.0 if found.stability == "marginal" else float(np.nan_to_num(found.growth))
 
     def growth(self) -> Array:

@@ -24,6 +24,7 @@ from predprey.systems.vector_field import VectorField
 FAR = 1e7  # times the largest state seen, where a curve counts as unbounded
 NOISE = 1e-9  # in a test whose size is at most 1
 RARE, RARER = 1e-15, 1e-45  # shares of a state's size that stand for zero where a rate is 0/0
+_ROUNDING = 1e-13  # a smaller share of its size is rounding error
 
 
 class Linearisation(NamedTuple):
@@ -98,7 +99,8 @@ class EquilibriumProblem(DenseProblem):
         """
         x, p = y[:-1], self.parameters_at(y[-1])
         rates, slopes, drift = self.field.linearise(0.0, x, p, [self.index])
-        if not np.isfinite(rates.sum() + slopes.sum()) and not x.all():
+        if not np.isfinite(rates.sum() + slopes.sum()):
+            x = np.where(x < -_ROUNDING * self.size, x, x.clip(0))  # x^1.3 is not real below zero
             rare = np.where(self.held & (np.arange(len(x)) != invader), RARER, RARE) * self.size
             rates, slopes, drift = self.field.linearise(0.0, np.where(x, x, rare), p, [self.index])
         return rates, np.concatenate([slopes, drift], axis=1)
@@ -134,7 +136,7 @@ class EquilibriumProblem(DenseProblem):
     def correct(self, *arguments: Any) -> tuple[Point, int]:
         """As for any problem; but a state that is zero to rounding becomes zero."""
         point, iterations = super().correct(*arguments)
-        point.u[:-1][~self.per_capita & (abs(point.u[:-1]) < 1e-13 * self.floor)] = 0
+        point.u[:-1][~self.per_capita & (abs(point.u[:-1]) < _ROUNDING * self.floor)] = 0
         return point, iterations
 
     def scales(self, u: Array) -> Array:

@@ -195,9 +195,8 @@ class EquilibriumSurvey:
 
     def _spectrum(self, y: Array) -> Spectrum:
         model = self.model.set({self.name: y[-1]})
-        if self.problem.is_singular(y):
-            return listed_spectrum(model, y[:-1], self.problem.size)
-        return spectrum(model, y[:-1], stable=2)
+        found = None if self.problem.is_singular(y) else spectrum(model, y[:-1], stable=2)
+        return found if found and found.roots else listed_spectrum(model, y[:-1], self.problem.size)
 
 
 def listed_spectrum(model: Model, x: Array, size: Array) -> Spectrum:
