@@ -5,7 +5,7 @@ import pytest
 import sympy
 
 from predprey.exact.balls import ball, precision
-from predprey.exact.isolation import keeps_sign
+from predprey.exact.certificates.boxes import true_on_boxes
 from predprey.exact.ranges import INFINITY, ZERO, bounds, sign
 
 x, y = sympy.symbols("x y")
@@ -47,7 +47,8 @@ def test_sampled_values_respect_bounds_and_signs(seed):
     ],
 )
 def test_signs_over_the_whole_orthant(written, side):
-    assert keeps_sign(sympy.sympify(written), [x, y]) == side
+    shown = [s for s in (1, -1) if true_on_boxes([s * sympy.sympify(written) > 0])]
+    assert shown == [side] * abs(side)
 
 
 def test_a_zero_at_the_end_of_a_range_is_no_strict_sign():

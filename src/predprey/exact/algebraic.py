@@ -20,6 +20,15 @@ def real_roots(polynomial: Any) -> list[Any]:
     return sorted(roots, key=lambda root: root.mid())
 
 
+def exact_root(minimal: Any, index: int) -> sympy.Expr:
+    """A real root of an irreducible fmpq_poly: a fraction, a square root or a CRootOf."""
+    return sympy.CRootOf(_in_sympy(minimal), index, radicals=minimal.degree() == 2)
+
+
+def _in_sympy(polynomial: Any) -> sympy.Poly:
+    return sympy.Poly([rational(c) for c in reversed(polynomial.coeffs())], _ROOT)
+
+
 def evaluate(polynomial: Polynomial, values: Sequence[Any]) -> Any:
     """A polynomial at Arb balls, or at polynomials."""
     total = values[0] * 0
@@ -131,11 +140,8 @@ class AlgebraicPoint:
 
     @cached_property
     def _exact(self) -> tuple[sympy.Expr, ...]:
-        def poly(p: Any) -> sympy.Poly:
-            return sympy.Poly([rational(c) for c in reversed(p.coeffs())], _ROOT)
-
-        root = sympy.CRootOf(poly(self.minimal), self.index, radicals=self.minimal.degree() == 2)
-        return tuple(poly(c).as_expr(root).expand() for c in self.coordinates)
+        root = exact_root(self.minimal, self.index)
+        return tuple(_in_sympy(c).as_expr(root).expand() for c in self.coordinates)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """FLINT's polynomials cannot be pickled, so they travel as their coefficients."""

@@ -13,7 +13,9 @@ import sympy
 Ball = Any  # flint.arb: a midpoint and a radius
 NAN = flint.arb.nan()
 _ROUNDING = 1e-28  # the relative error of a Float: a model keeps 30 digits of an unwieldy power
-_FUNCTIONS = {"exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"}
+_IN_ARB = """exp log sin cos tan cot sec csc asin acos atan sinh cosh tanh coth sech
+asinh acosh atanh erf erfc gamma LambertW"""
+_FUNCTIONS = {getattr(sympy, name): name.lower() for name in _IN_ARB.split()}
 _lock = threading.RLock()
 
 
@@ -48,8 +50,8 @@ def ball(expr: sympy.Expr, at: Mapping[sympy.Symbol, Ball] | None = None) -> Bal
 
 
 def sign_of(value: Ball) -> int | None:
-    """-1, 0 or 1; None if the ball leaves that open."""
-    return 1 if value > 0 else -1 if value < 0 else 0 if value.is_zero() else None
+    """-1, 0 or 1 for a ball or a fraction; None if the ball leaves that open."""
+    return 1 if value > 0 else -1 if value < 0 else 0 if value == 0 else None
 
 
 def fraction(value: Ball) -> sympy.Rational:
@@ -68,8 +70,8 @@ def _apply(expr: sympy.Expr, walk: Any) -> Ball:
         return prod(map(walk, expr.args))
     if expr.is_Pow:
         return _power(walk(expr.base), int(expr.exp) if expr.exp.is_Integer else walk(expr.exp))
-    if name in _FUNCTIONS:
-        return getattr(walk(expr.args[0]), name)()
+    if expr.func in _FUNCTIONS and len(expr.args) == 1:
+        return getattr(walk(expr.args[0]), _FUNCTIONS[expr.func])()
     if name in ("Min", "Max"):
         return reduce(getattr(flint.arb, name.lower()), map(walk, expr.args))
     if name == "atan2":  # which jumps across the negative real axis

@@ -17,7 +17,7 @@ import sympy
 
 from predprey.errors import TooLargeError
 from predprey.exact.algebraic import AlgebraicPoint, real_roots
-from predprey.exact.polynomials import Polynomial, Ring, irreducible_factors
+from predprey.exact.polynomials import Polynomial, Ring, irreducible_factors, lifted
 
 MAX_WORK = 17_000  # systems times unknowns squared: every face of 8 competitors
 MAX_SOLUTIONS = 128  # complex ones, of one system: 99 take 0.3 s, and 239 ten times as long
@@ -49,7 +49,7 @@ def real_solutions(
     ring = Ring(unknowns)
     tops, bottoms = zip(*map(ring.fraction, equations), strict=True)
     excluded = [*bottoms, *(part for expr in nonzero for part in ring.fraction(expr))]
-    barred = _distinct([f for p in excluded for f in irreducible_factors(p)])
+    barred = irreducible_factors(*excluded)
     points, poles, curves = list[AlgebraicPoint](), list[AlgebraicPoint](), []
     factors = [sorted(irreducible_factors(p), key=len) for p in tops if p != 0]
     most = MAX_WORK // len(unknowns) ** 2
@@ -110,10 +110,6 @@ def _on(point: AlgebraicPoint, polynomials: Sequence[Polynomial]) -> bool:
     return any(point.enclose(p).is_zero() for p in polynomials)
 
 
-def _distinct(polynomials: Sequence[Polynomial]) -> list[Polynomial]:
-    return [p for i, p in enumerate(polynomials) if p not in polynomials[:i]]
-
-
 def _systems(
     todo: list[list[Polynomial]],
     chosen: list[Polynomial],
@@ -158,10 +154,10 @@ def _saturated_shapes(
     """Rabinowitsch's trick: one more unknown, the inverse of all that must not vanish."""
     inverse = sympy.Dummy()
     wider = Ring([*ring.generators, inverse])
-    *lifted, product = (
+    *widened, product = (
         p.compose(*wider.context.gens()[:-1]) for p in [*system, prod(barred, start=ring.one)]
     )
-    shapes = _shapes([*lifted, product * wider.variables[inverse] - 1], wider)
+    shapes = _shapes([*widened, product * wider.variables[inverse] - 1], wider)
     return shapes and [(minimal, coordinates[:-1]) for minimal, coordinates in shapes]
 
 
@@ -176,9 +172,7 @@ def _shapes(system: list[Polynomial], ring: Ring) -> list[Shape] | None:
         form := next(filter(_separates, matrices), None)
     ) is None:  # make every root simple (Seidenberg's lemma)
         radical = [
-            prod(
-                sum(c * x**k for k, c in enumerate(f.coeffs())) for f, _ in m.charpoly().factor()[1]
-            )
+            prod(lifted(f, x) for f, _ in m.charpoly().factor()[1])
             for x, m in zip(ring.variables.values(), matrices, strict=True)
         ]
         matrices = _multiplication(_groebner([*basis, *radical], ring), ring) or []

@@ -78,7 +78,7 @@ def _isolated_points(
 def singular_faces(rates: Sequence[sympy.Expr], states: States) -> list[Absent]:
     """The least sets of states whose absence makes a denominator vanish, and all their unions."""
     ring, faces = Ring(states), set[Absent]()
-    for factor in (f for rate in rates for f in irreducible_factors(ring.fraction(rate)[1])):
+    for factor in irreducible_factors(*(ring.fraction(rate)[1] for rate in rates)):
         least: set[Absent] = {frozenset()}
         for powers in factor.monoms():  # each term must lose one of its states
             used = [x for x, k in zip(states, powers, strict=True) if k]

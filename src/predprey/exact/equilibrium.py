@@ -34,12 +34,20 @@ class Equilibrium:
     signed: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @property
+    def known(self) -> Any:
+        """The exact `point`, or else the `enclosure`."""
+        return self.point or self.enclosure
+
+    @property
+    def absent(self) -> list[sympy.Symbol]:
+        """The states that are 0, but for the signed ones. One that only underflows is not."""
+        zeros = [sympy.Symbol(x) for x, v in self.state.items() if v <= 0 and x not in self.signed]
+        return [x for x in zeros if self.known is None or self.known.sign(x) != 1]
+
+    @property
     def is_interior(self) -> bool:
         """Whether every state is positive, but for the signed ones."""
-        populations = [name for name in self.state if name not in self.signed]
-        if known := self.point or self.enclosure:  # a float can underflow
-            return all(known.sign(sympy.Symbol(name)) == 1 for name in populations)
-        return all(self.state[name] > 0 for name in populations)
+        return not self.absent
 
     def value(self, expr: sympy.Expr) -> float:
         """A formula in the states at this equilibrium; exactly 0 if it is certified to vanish."""

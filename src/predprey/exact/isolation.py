@@ -1,7 +1,7 @@
 """All positive roots of a small system of any formulas, by bisection of the unbounded orthant."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,27 +69,8 @@ def positive_roots(
             roots.append(root)
         return inside
 
-    exhaustive = _cover(settled, unknowns, typical_sizes(equations, unknowns), budget)
-    return roots, exhaustive
-
-
-def keeps_sign(expr: sympy.Expr, symbols: Sequence[sympy.Symbol], work: int = MOST_WORK) -> int:
-    """1 or -1 if a formula has that sign wherever it is defined for positive symbols; else 0."""
-    seen = set()
-
-    def settled(box: Box) -> bool:
-        seen.add(side := sign(expr, box))
-        return bool(side) or {-1, 1} <= seen
-
-    used = [x for x in symbols if expr.has(x)]
-    covered = _cover(settled, used, typical_sizes([expr], used), Budget(work))
-    return sum(seen) if covered else 0
-
-
-def _cover(
-    settled: Callable[[Box], bool], unknowns: Sequence[sympy.Symbol], sizes: Array, budget: Budget
-) -> bool:
-    """Cut the orthant along each unknown in turn; whether every piece was settled in the end."""
+    # Cut the orthant along each unknown in turn.
+    sizes = typical_sizes(equations, unknowns)
     queue, covered = deque([(dict.fromkeys(unknowns, POSITIVE), 0)]), True
     with precision(BITS):
         while queue and budget.left > 0:
@@ -98,18 +79,21 @@ def _cover(
             budget.spend(len(known))
             if done:
                 continue
-            i = depth % max(len(unknowns), 1)
-            if not unknowns or (cut := _cut(box[unknowns[i]], flint.arb(sizes[i]))) is None:
+            i = depth % len(unknowns)
+            (low, high), size = box[unknowns[i]], flint.arb(sizes[i])
+            cut = middle((low, high), size)
+            if not size / _FARTHEST < cut < size * _FARTHEST or high - low < _NARROWEST * low:
                 covered = False
                 continue
-            low, high = box[unknowns[i]]
             queue += [(box | {unknowns[i]: half}, depth + 1) for half in ((low, cut), (cut, high))]
-    return covered and not queue
+    return roots, covered and not queue
 
 
-def _cut(span: Range, size: Ball) -> Ball | None:
+def middle(span: Range, size: Ball) -> Ball:
     """The middle in logarithms. Towards 0 or infinity the distance from `size` is squared."""
     low, high = span
+    if low < 0:
+        return flint.arb(0) if high > 0 else -middle((-high, -low), size)
     if low.is_zero() and not high.is_finite():
         cut = size * _SKEW
     elif low.is_zero():
@@ -118,8 +102,7 @@ def _cut(span: Range, size: Ball) -> Ball | None:
         cut = low * (low / size).max(4)
     else:
         cut = low * (high / low) ** (_SKEW / 2)
-    usable = size / _FARTHEST < cut < size * _FARTHEST and high > low * (1 + flint.arb(_NARROWEST))
-    return cut.mid() if usable else None
+    return cut.mid()
 
 
 def typical_sizes(

@@ -58,6 +58,12 @@ class Ring:
             top, bottom = top / common, bottom / common
         return top, bottom
 
+    def over_common(self, exprs: Iterable[sympy.Expr]) -> tuple[list[Polynomial], Polynomial]:
+        """The numerators of some formulas over their least common denominator, and that."""
+        fractions = list(map(self.fraction, exprs))
+        common = reduce(lambda p, q: times(p, q / p.gcd(q)), (bottom for _, bottom in fractions))
+        return [times(top, common / bottom) for top, bottom in fractions], common
+
     def expression(self, polynomial: Polynomial) -> sympy.Expr:
         """A polynomial as an expanded sympy formula."""
         return sympy.Add(
@@ -123,9 +129,10 @@ def factor(expr: Any) -> Any:
     return ring.factored(*ring.fraction(expr))
 
 
-def irreducible_factors(polynomial: Polynomial) -> list[Polynomial]:
-    """The distinct non-constant irreducible factors."""
-    return [] if polynomial.is_constant() else [f for f, _ in polynomial.factor()[1]]
+def irreducible_factors(*polynomials: Polynomial) -> list[Polynomial]:
+    """The distinct non-constant irreducible factors of any of them."""
+    found = [f for p in polynomials if not p.is_constant() for f, _ in p.factor()[1]]
+    return [f for i, f in enumerate(found) if f not in found[:i]]
 
 
 def times(p: Polynomial, q: Polynomial) -> Polynomial:
@@ -158,6 +165,29 @@ def coefficients(polynomial: Polynomial, variable: int) -> list[Polynomial]:
     return [polynomial.context().from_dict(group) for group in groups]
 
 
+def collected(
+    polynomial: Polynomial, variables: Sequence[int]
+) -> dict[tuple[int, ...], Polynomial]:
+    """For the powers of each monomial in some variables, its coefficient in the others."""
+    groups: dict[tuple[int, ...], Any] = {}
+    for powers, c in polynomial.terms():
+        rest = tuple(0 if i in variables else k for i, k in enumerate(powers))
+        groups.setdefault(tuple(int(powers[i]) for i in variables), {})[rest] = c
+    return {key: polynomial.context().from_dict(group) for key, group in groups.items()}
+
+
+def univariate(polynomial: Polynomial, variable: int) -> Any:
+    """A polynomial that has only this variable, as an fmpq_poly."""
+    return flint.fmpq_poly([sum(c.coeffs()) for c in coefficients(polynomial, variable)])
+
+
+def lifted(polynomial: Any, variable: Polynomial) -> Polynomial:
+    """An fmpq_poly or a sympy Poly, in one variable of a ring."""
+    if isinstance(polynomial, sympy.Poly):
+        return sum(int(c) * variable**k for (k,), c in polynomial.terms())
+    return sum((c * variable**k for k, c in enumerate(polynomial.coeffs())), 0 * variable)
+
+
 def _power(p: Polynomial, k: int) -> Polynomial:
     degree = max(int(p.total_degree()), 0) * k
     _afford(0, degree)
@@ -184,8 +214,3 @@ def terms_of(expr: sympy.Expr) -> list[sympy.Expr]:
     if expr.is_Mul:
         return [sympy.Mul(*choice) for choice in product(*map(terms_of, expr.args))]
     return [expr]
-
-
-def common_multiple(polynomials: Iterable[Polynomial]) -> Polynomial:
-    """The least common multiple."""
-    return reduce(lambda p, q: times(p, q / p.gcd(q)), polynomials)

@@ -17,6 +17,7 @@ from predprey.exact.polynomials import (
     coefficients,
     factor,
     leading_minors,
+    lifted,
 )
 from predprey.model.model import Model
 
@@ -29,15 +30,9 @@ def characteristic_polynomial(
     """det(lambda I - J) with factored coefficients, for a matrix or a model's Jacobian `at`."""
     matrix = system.jacobian(at) if isinstance(system, Model) else system
     ring = Ring.of(matrix, first=[EIGENVALUE])
-    rows, scale = [], ring.one
-    for row in (EIGENVALUE * sympy.eye(matrix.rows) - matrix).tolist():
-        fractions = list(map(ring.fraction, row))
-        common = ring.one
-        for _, bottom in fractions:
-            common *= bottom / common.gcd(bottom)
-        rows.append([top * (common / bottom) for top, bottom in fractions])
-        scale *= common
-    terms = [ring.factored(c, scale) for c in coefficients(leading_minors(rows)[-1], 0)]
+    shifted = (EIGENVALUE * sympy.eye(matrix.rows) - matrix).tolist()
+    rows, scales = zip(*map(ring.over_common, shifted), strict=True)
+    terms = [ring.factored(c, prod(scales)) for c in coefficients(leading_minors(rows)[-1], 0)]
     return Univariate(EIGENVALUE, tuple(terms[::-1]))
 
 
@@ -74,17 +69,14 @@ def _sign_changes(minor_signs: Sequence[int]) -> int:
     return sum(a != b for a, b in pairwise(column))
 
 
-def inertia(
-    matrix: sympy.MatrixBase | list[list[Fraction]], point: AlgebraicPoint
-) -> tuple[int, int]:
+def inertia(matrix: sympy.MatrixBase, point: AlgebraicPoint) -> tuple[int, int]:
     """How many eigenvalues lie right of the imaginary axis, and how many on it. Exact."""
-    rows = matrix if isinstance(matrix, list) else matrix.tolist()
-    jacobian = [[point.fraction(entry) for entry in row] for row in rows]
+    jacobian = [[point.fraction(entry) for entry in row] for row in matrix.tolist()]
     bits = 128 * len(jacobian)  # the minors cancel more digits in more dimensions
     with precision(bits):
         balls = flint.arb_mat([[point.ball(entry, bits) for entry in row] for row in jacobian])
         unstable = right_of_axis(balls.charpoly().coeffs()[::-1])
-    return _singular_inertia(jacobian, point) if unstable is None else (unstable, 0)
+    return singular_inertia(jacobian, point) if unstable is None else (unstable, 0)
 
 
 def right_of_axis(a: Sequence[Ball]) -> int | None:
@@ -98,7 +90,7 @@ def right_of_axis(a: Sequence[Ball]) -> int | None:
     return _sign_changes(signs) if all(signs) else None
 
 
-def _singular_inertia(jacobian: list[list[Fraction]], point: AlgebraicPoint) -> tuple[int, int]:
+def singular_inertia(jacobian: list[list[Fraction]], point: AlgebraicPoint) -> tuple[int, int]:
     """Count the eigenvalues right of Re = e, and of Re = -e, for every small enough e > 0.
 
     The shifted minors are non-zero polynomials in e, so their lowest terms give their signs.
@@ -106,14 +98,11 @@ def _singular_inertia(jacobian: list[list[Fraction]], point: AlgebraicPoint) -> 
     context = flint.fmpq_mpoly_ctx.get(("z", "s", "e"), "lex")
     z, s, e = context.gens()
 
-    def lift(p: Any) -> Any:
-        return sum((c * z**k for k, c in enumerate(p.coeffs())), z * 0)
-
     def entry(fraction: Fraction) -> Any:
         top, bottom = map(point.residue, fraction)
-        return lift(top * bottom.xgcd(point.minimal)[1] % point.minimal)
+        return lifted(top * bottom.xgcd(point.minimal)[1] % point.minimal, z)
 
-    n, minimal = len(jacobian), lift(point.minimal)
+    n, minimal = len(jacobian), lifted(point.minimal, z)
     shifted = [[(s + e) * int(i == j) - entry(jacobian[i][j]) for j in range(n)] for i in range(n)]
     polynomial = leading_minors(shifted)[-1] % minimal
     root = AlgebraicPoint((sympy.Dummy(),), point.minimal, point.index, (flint.fmpq_poly([0, 1]),))

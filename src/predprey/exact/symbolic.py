@@ -127,7 +127,7 @@ class _Triangulation:
 
     def factors(self, polynomials: Sequence[Polynomial]) -> list[Polynomial]:
         """The irreducible factors in which a state appears."""
-        found = [f for p in polynomials for f in irreducible_factors(p)]
+        found = irreducible_factors(*polynomials)
         return sorted((f for f in found if any(f.degrees()[i] for i in self.states)), key=len)
 
     def involved(self, p: Polynomial) -> int:

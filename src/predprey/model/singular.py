@@ -14,7 +14,7 @@ from predprey.errors import InputError
 
 Zeros = frozenset[sympy.Symbol]
 Values = Mapping[sympy.Symbol, sympy.Expr]
-_UNDEFINED = (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo)
+NOT_FINITE = (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo)
 _BOUNDED = sympy.Dummy("bounded")  # stands for a value that has no limit but stays finite
 _MOST_OPERATIONS = 60  # sympy's own limit can take minutes on a longer formula
 _MOST_DENOMINATOR = 100  # or on a power such as x^2.3456
@@ -38,7 +38,7 @@ def substituted(expr: sympy.Expr, values: Values) -> sympy.Expr | None:
         return sympy.S.Zero
     else:
         result = expr.func(*args)
-    return None if result.has(*_UNDEFINED) else result
+    return None if result.has(*NOT_FINITE) else result
 
 
 def special_values(
@@ -224,7 +224,7 @@ def one_sided_limit(expr: sympy.Expr, x: sympy.Symbol) -> sympy.Expr | None:
         return None
     if found.has(sympy.Limit, sympy.AccumBounds, sympy.nan, sympy.zoo, sympy.I):
         return None
-    if found.has(*_UNDEFINED) and found not in _UNDEFINED:
+    if found.has(*NOT_FINITE) and found not in NOT_FINITE:
         return None
     return found.xreplace({dummy: symbol for symbol, dummy in positive.items()})
 

@@ -6,6 +6,7 @@ It is if it is stable without delay, and no root can lie on the imaginary axis a
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -25,7 +26,7 @@ from predprey.model.model import Model, is_rational
 from predprey.steady.crossing import SQUARED_FREQUENCY
 from predprey.steady.equilibria import equilibria
 from predprey.steady.formulas import face_formulas
-from predprey.steady.one_delay import Criterion, OneDelay, OutOfReach
+from predprey.steady.one_delay import Criterion, OneDelay
 
 Absent = list[sympy.Symbol]
 _SAME_STATE = 1e-4  # relative: an equilibrium may be named by its first few digits
@@ -62,7 +63,9 @@ def stable_for_every_delay(
     premises = [_premise(system, relation) for relation in listed(given)]
     try:
         if varied:
-            return _for_parameters(system, _absent(model, state or {}), premises)
+            absent = [x for x in model.states if (state or {}).get(x.name) == 0]
+            absent = [x for x in absent if x.name not in model.signed]
+            return _for_parameters(system, absent, premises)
         return _at_values(system, _chosen(model, state))
     except ComputationError as error:
         return Finding("undecided", None, f"Not decided: {error}.")
@@ -103,40 +106,35 @@ def _state(model: Model, at: Equilibrium | Mapping[Any, Any] | None) -> dict[str
     return {x: float(number) for x, number in numbers.items()}
 
 
-def _absent(model: Model, state: Mapping[str, float]) -> Absent:
-    return [x for x in model.states if state.get(x.name) == 0 and x.name not in model.signed]
-
-
 def _with_absent(model: Model, absent: Absent) -> list[Equilibrium]:
-    return [e for e in equilibria(model) if _absent(model, e.state) == absent]
+    return [e for e in equilibria(model) if e.absent == absent]
 
 
 def _chosen(model: Model, state: Mapping[str, float] | None) -> Equilibrium:
     """The equilibrium that is meant, with its stability when the timing of terms is ignored."""
     known = equilibria(model.without_delay())
-
-    def within(tolerance: float) -> list[Equilibrium]:
-        wanted = (state or {}).items()
-        return [
-            e
-            for e in known
-            if all(math.isclose(e.state[x], v, rel_tol=tolerance) for x, v in wanted)
-        ]
-
-    found = known.interior if state is None else within(0) or within(_SAME_STATE)
+    found = known.interior if state is None else _near(known, state, 0) or _near(known, state)
     if len(found) != 1:
         which = "interior equilibria" if state is None else "equilibria that match `at`"
         raise InputError(f"there are {len(found)} {which}: pass one of equilibria(model) as `at`")
     return found[0]
 
 
+def _near(
+    known: Iterable[Equilibrium], state: Mapping[str, Any], tolerance: float = _SAME_STATE
+) -> list[Equilibrium]:
+    """Those that agree with `state` in the coordinates that it has."""
+    close = partial(math.isclose, rel_tol=tolerance)
+    return [e for e in known if all(close(v, state.get(x, v)) for x, v in e.state.items())]
+
+
 def _at_values(system: OneDelay, e: Equilibrium) -> Finding:
     if e.singular or not e.eigenvalues:
-        raise OutOfReach("the equations have no linearisation there")
+        raise ComputationError("the equations have no linearisation there")
     if system.is_in_coefficients:
         return _with_survival(system, e)
     if e.stability == "marginal":
-        raise OutOfReach("even without delay a root lies on the imaginary axis")
+        raise ComputationError("even without delay a root lies on the imaginary axis")
     if e.stability == "unstable":
         reason = "The equilibrium is unstable even without delay."
         return Finding("refuted", "certified", reason, {system.name: 0.0}, {"at": e.state})
@@ -162,7 +160,7 @@ def _shown(expr: sympy.Expr) -> sympy.Expr:
 
 def _with_survival(system: OneDelay, e: Equilibrium) -> Finding:
     """The equilibrium moves with the delay: a proof for each place it can take, or else a scan."""
-    model, absent = system.model, _absent(system.model, e.state)
+    model, absent = system.model, e.absent
     if _proved(system, system.criterion(absent), []).holds:
         reason = "Wherever it exists, it would be stable for every lag with its coefficients held."
         return Finding("holds", "proof", reason)
@@ -188,7 +186,7 @@ def _with_survival(system: OneDelay, e: Equilibrium) -> Finding:
                 reason = f"It loses stability at {system.name} = {delay:.6g}, the first we found."
             return Finding("refuted", "numerical", reason, {system.name: delay})
         before = (delay, rate)
-    raise OutOfReach(
+    raise ComputationError(
         f"{system.name} also sets coefficients. No delay that we tried is harmful, but there is no "
         f"proof; `bifurcations` in {system.name} looks more closely"
     )
@@ -263,12 +261,11 @@ def _verdicts(
     model, found = system.model.set(values), []
     if system.is_in_coefficients:
         model, near = model.set({system.name: 0}), {}
-    for e in _with_absent(model.without_delay(), absent):
-        if all(math.isclose(v, near.get(x, v), rel_tol=_SAME_STATE) for x, v in e.state.items()):
-            try:
-                found.append(_at_values(OneDelay(model, system.delay), e))
-            except ComputationError as error:
-                found.append(Finding("undecided", None, str(error)))
+    for e in _near(_with_absent(model.without_delay(), absent), near):
+        try:
+            found.append(_at_values(OneDelay(model, system.delay), e))
+        except ComputationError as error:
+            found.append(Finding("undecided", None, str(error)))
     return found
 
 
@@ -318,11 +315,6 @@ def _critical_values(system: OneDelay, absent: Absent) -> list[sympy.Expr] | Non
         u = ring.variables[SQUARED_FREQUENCY]
         moving = moving if moving % u == 0 else moving * u
         polynomials += [bottom, top / top.gcd(moving), moving.resultant(moving.derivative(0), 0)]
-    factors = {
-        ring.expression(q)
-        for f in polynomials
-        for q in irreducible_factors(f)
-        if not q.degrees()[0]
-    }
+    factors = [ring.expression(q) for q in irreducible_factors(*polynomials) if not q.degrees()[0]]
     roots = real_solutions([sympy.Mul(*factors)], [p], nonnegative=[p]).points
     return [root.exact[p] for root in roots if root.sign(p)]

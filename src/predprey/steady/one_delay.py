@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
 
@@ -20,10 +20,6 @@ from predprey.systems.roots import delay_matrix
 
 _LARGEST_MULTIPLE = 12  # of a common unit, which becomes the degree of a polynomial
 _FLOAT_BITS = 100  # `ball` trusts a Float to 28 digits
-
-
-class OutOfReach(ComputationError):
-    """The question is a fair one, but not one that this method decides."""
 
 
 class Criterion(NamedTuple):
@@ -73,10 +69,10 @@ class OneDelay:
         whole = self.delay or max(lags.values())
         shares = {lag: sympy.expand(value / whole) for lag, value in lags.items()}
         if not all(share.is_Rational and share >= 0 for share in shares.values()):
-            raise OutOfReach(f"every lag must be 0 or a fixed multiple of {self.name}")
+            raise ComputationError(f"every lag must be 0 or a fixed multiple of {self.name}")
         unit = sympy.gcd_list(list(shares.values())) or sympy.S.One
         if max(shares.values()) > _LARGEST_MULTIPLE * unit:
-            raise OutOfReach("the lags are not small multiples of one delay")
+            raise ComputationError("the lags are not small multiples of one delay")
         return {lag: share / unit for lag, share in shares.items()}, unit
 
     def _matrix(self, at: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Matrix:
@@ -85,12 +81,12 @@ class OneDelay:
         try:
             found = delay_matrix(self.model, powers, at, self.fixed)
         except InputError:
-            raise OutOfReach("the equations have no linearisation there") from None
+            raise ComputationError("the equations have no linearisation there") from None
         return found.applyfunc(lambda entry: limits.substitute(entry, self.fixed))
 
     def crossings(self, e: Equilibrium) -> tuple[list[Crossing], list[sympy.Expr]]:
         """The first crossing at each frequency, and the polynomials in u that give them all."""
-        point: Any = e.point or e.enclosure
+        point = e.known
         zeros = {x: sympy.S.Zero for x in self.model.states if point.sign(x) == 0}
         # An irrational algebraic coordinate stays a symbol, for which the point gives exact signs.
         irrational = e.point is not None and e.point.minimal.degree() > 1
@@ -104,7 +100,7 @@ class OneDelay:
             squares = [u for p in roots.points if (u := p.ball(SQUARED_FREQUENCY)) > 0]
             found = [c for u in squares for c in part.crossings(u, value)]
             if roots.unresolved or squares and not found:
-                raise OutOfReach("two frequencies of crossing could not be told apart")
+                raise ComputationError("two frequencies of crossing could not be told apart")
             crossings += [c._replace(delay=c.delay / float(self._multiples[1])) for c in found]
             polynomials.append(polynomial)
         return crossings, polynomials
@@ -113,7 +109,7 @@ class OneDelay:
         """The criterion for the equilibria at which these states are 0, with the rest symbols."""
         zeros, rhs = dict.fromkeys(absent, sympy.S.Zero), self.model.without_delay().rhs
         if any(substituted(rate, zeros) is None for rate in rhs):
-            raise OutOfReach("the equations have no linearisation there")
+            raise ComputationError("the equations have no linearisation there")
         matrix = self._matrix(zeros)
         return Criterion(
             [limits.substitute(f, self.fixed) for rate in rhs if (f := limit(rate, absent))],
@@ -127,29 +123,20 @@ class OneDelay:
         formulas = sympy.Tuple(*(f for part in criterion for f in part))
         for term in sorted(formulas.atoms(sympy.exp), key=str):
             rate, rest = (-term.args[0]).as_coeff_Mul()
-            if rate > 0 and {self.delay} <= set(sympy.Mul.make_args(rest)) <= {
-                self.delay,
-                *self.free,
-            }:
+            if rate > 0 and {*sympy.Mul.make_args(rest)} - {*self.free} == {self.delay}:
                 rates.setdefault(rest, {})[term] = rate
-        found: dict[sympy.Expr, sympy.Expr] = {}
+        found, names = {}, sympy.numbered_symbols("survival ", start=1)  # no name has a space
         for family in rates.values():
-            unit, shared = sympy.gcd_list(list(family.values())), self._new_symbol(found)
+            unit, shared = sympy.gcd_list(list(family.values())), next(names)
             related = max(family.values()) <= _LARGEST_MULTIPLE * unit
             for term, rate in family.items():
-                found[term] = shared ** (rate / unit) if related else self._new_symbol(found)
+                found[term] = shared ** (rate / unit) if related else next(names)
         return found
-
-    def _new_symbol(self, taken: Mapping[Any, Any]) -> sympy.Symbol:
-        name = f"survival{len(taken) + 1}"
-        while name in self.model.parameters or name in self.model.equations:
-            name += "_"
-        return sympy.Symbol(name)
 
 
 def _number(value: Ball) -> sympy.Expr:
     if value.is_zero():
         return sympy.S.Zero
     if value.rel_accuracy_bits() < _FLOAT_BITS:
-        raise OutOfReach("the parameters lie on the border of the criterion, or too near it")
+        raise ComputationError("the parameters lie on the border of the criterion, or too near it")
     return sympy.Float(fraction(value), 40)

@@ -9,33 +9,30 @@ Jacobian, as they would on the face.
 from collections.abc import Mapping, Sequence
 
 import flint
-import numpy as np
 import sympy
 from sympy.utilities.iterables import strongly_connected_components
 
 from predprey.errors import TooLargeError
 from predprey.exact.balls import Ball, ball, fraction, precision
 from predprey.exact.equilibria import algebraic_zeros
-from predprey.exact.isolation import keeps_sign, typical_sizes
-from predprey.exact.polynomials import Ring, common_multiple, factor, terms_of
+from predprey.exact.isolation import typical_sizes
+from predprey.exact.polynomials import factor, terms_of
 from predprey.exact.zeros import Point, enclosed_zeros
-from predprey.model.model import Model, delayed_terms, is_rational
+from predprey.model.model import Model, is_rational
 from predprey.model.singular import limit, one_sided_limit, slope, substituted
-from predprey.steady.stability import coordinates, delayed_spectrum, local_spectrum
+from predprey.steady.stability import coordinates, delayed_spectrum, is_delayed, local_spectrum
 from predprey.systems.spectrum import Spectrum
 
 Rates = Mapping[sympy.Symbol, sympy.Expr]
 _BITS = 128
 _DOUBT = 1e-30  # relative, in a coordinate that is rounded to a fraction to find the rays
-_SIGN_WORK = 2000
 
 
 def singular_spectrum(model: Model, point: Point) -> Spectrum:
     """The growth rates near a singular equilibrium, and their verdict; `marginal` if undecided."""
-    model = model if model.is_delayed else model.without_delay()
     rates = dict(zip(model.states, model.without_delay().rates(), strict=True))
     absent = [x for x in rates if x.name not in model.signed and point.sign(x) == 0]
-    parts = [_within_face(model, rates, absent, point), *_across_face(model, rates, absent, point)]
+    parts = [_within_face(model, rates, absent, point), *_across_face(model, absent, point)]
     known = [part for part in parts if part is not None]
     found = Spectrum.joined(known, len(rates))
     if _is_invariant(rates, absent) and (found.unstable or len(known) == len(parts)):
@@ -46,9 +43,7 @@ def singular_spectrum(model: Model, point: Point) -> Spectrum:
 
 def joint_growth(model: Model, absent: Sequence[sympy.Symbol], point: Point) -> float | None:
     """The fastest growth of the absent states along a ray; None if it is not known."""
-    model = model if model.is_delayed else model.without_delay()
-    rates = dict(zip(model.states, model.without_delay().rates(), strict=True))
-    parts = _across_face(model, rates, absent, point)
+    parts = _across_face(model, absent, point)
     fastest = max((part.growth for part in parts if part is not None), default=0)
     return fastest if fastest > 0 or None not in parts else None
 
@@ -70,11 +65,11 @@ def _within_face(
 
 
 def _across_face(
-    model: Model, rates: Rates, absent: Sequence[sympy.Symbol], point: Point
+    model: Model, absent: Sequence[sympy.Symbol], point: Point
 ) -> list[Spectrum | None]:
     """A spectrum for each group of absent states that act on one another to first order."""
-    own = sympy.Tuple(*(f for x, f in zip(model.states, model.rates(), strict=True) if x in absent))
-    if any(term.state in absent for term in delayed_terms(own)):
+    rates = dict(zip(model.states, model.without_delay().rates(), strict=True))
+    if is_delayed(model, absent):
         return [None]
     leading = {x: first_order(rates[x], absent) for x in absent}
     if None in leading.values():
@@ -130,7 +125,7 @@ def _group_spectrum(h: Rates, point: Point) -> Spectrum | None:
         return found if found.roots else None
     # With two states the direction moves along a line, and so settles on a ray.
     settles = len(group) == 2 and all_rays
-    return found if _stays_positive(fixed) and (settles or _has_falling_sum(fixed)) else None
+    return found if _all_decay(fixed, settles, -found.growth) else None
 
 
 def _simplest(value: Ball) -> sympy.Rational:
@@ -162,41 +157,23 @@ def _growth(h: Rates, ray: Point, at: Mapping[sympy.Symbol, Ball]) -> Ball:
     return ball(sympy.Add(*terms), {**at, **coordinates(ray)})
 
 
-def _stays_positive(h: Rates) -> bool:
-    """Whether no state can fall through zero, beyond which h means nothing."""
-    at_zero = [limit(f, [x]) for x, f in h.items()]
-    return all(
-        f == 0 or f is not None and keeps_sign(factor(f), list(h), _SIGN_WORK) > 0 for f in at_zero
-    )
+def _all_decay(h: Rates, settles: bool, rate: float) -> bool:
+    """Whether every start `settles` on a ray, or a sum with positive weights falls exponentially.
 
-
-def _has_falling_sum(h: Rates) -> bool:
-    """Whether some positive weights w make the sum of w v fall exponentially.
-
-    A linear program proposes weights for which the numerator of its rate has only negative terms.
+    No state may fall through zero, beyond which h means nothing. The rays decay at about `rate`.
     """
-    group = list(h)
-    if not all(map(is_rational, h.values())):
-        return False
-    ring, sizes = Ring(group), typical_sizes(h.values(), group)
-    fractions = [ring.fraction(f) for f in h.values()]
-    common = common_multiple(bottom for _, bottom in fractions)
-    tops = [
-        top * (common / bottom) * (1 if common.coeffs()[0] > 0 else -1) for top, bottom in fractions
-    ]
-    # The terms of (sum of v) times the denominator must all be there, or the fall could fade.
-    needed = {m for x in ring.variables.values() for m in (x * common).monoms()}
-    monomials = sorted(needed | {m for top in tops for m in top.monoms()})
-    rows = np.array([[float(top[m]) for top in tops] for m in monomials]) / sizes
-    rows /= np.maximum(abs(rows).max(axis=1, keepdims=True), np.finfo(float).tiny)
-    from scipy.optimize import linprog  # slow to load, and seldom needed
+    from predprey.exact.certificates.boxes import true_on_boxes  # slow to load, and seldom needed
+    from predprey.exact.certificates.combination import nonpositive_combination
 
-    result = linprog(np.ones(len(group)), rows, -np.ones(len(rows)), bounds=(1, None))
-    if not result.success or len({c > 0 for c in common.coeffs()}) > 1:
+    inflows = [limit(f, [x]) for x, f in h.items()]
+    if None in inflows or not true_on_boxes([sympy.Gt(f, 0) for f in inflows if f]):
         return False
-    weights = [flint.fmpq(*w.as_integer_ratio()) for w in (result.x / sizes).tolist()]
-    total = sum((w * top for w, top in zip(weights, tops, strict=True)), 0 * common)
-    return all(total[m] < 0 for m in monomials)
+    if settles or not all(map(is_rational, h.values())):
+        return settles
+    sizes = dict(zip(h, map(sympy.Rational, typical_sizes(h.values(), list(h))), strict=True))
+    terms = [h[x] / sizes[x] / sympy.Rational(f"{rate:.1g}") for x in h]
+    total = sum(x / size for x, size in sizes.items())
+    return nonpositive_combination(total, terms, sizes, positive=True) is not None
 
 
 def _grows_alone(rates: Rates, absent: Sequence[sympy.Symbol], x: sympy.Symbol, at: Point) -> bool:

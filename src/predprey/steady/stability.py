@@ -14,7 +14,7 @@ from sympy.utilities.iterables import strongly_connected_components
 from predprey.exact.algebraic import AlgebraicPoint
 from predprey.exact.balls import Ball, balls, precision
 from predprey.exact.polynomials import Fraction, Ring
-from predprey.exact.routh import inertia, right_of_axis
+from predprey.exact.routh import right_of_axis, singular_inertia
 from predprey.exact.zeros import Point
 from predprey.model.model import Model, delayed_terms
 from predprey.model.singular import limit
@@ -53,6 +53,12 @@ def local_spectrum(
             return None
         parts = [_enclosed_spectrum(_block(entries, group)) for group in _groups(entries)]
     return Spectrum.joined(parts, len(states))
+
+
+def is_delayed(model: Model, states: Sequence[sympy.Symbol]) -> bool:
+    """Whether the past of one of these states acts on one of them."""
+    own = sympy.Tuple(*(model.equations[x.name] for x in states))
+    return any(x in states and lag.xreplace(model.values) != 0 for _, x, lag in delayed_terms(own))
 
 
 def delayed_spectrum(
@@ -106,7 +112,7 @@ def _exact_spectrum(
     with precision(_BITS_PER_STATE * len(jacobian)):
         polynomial = flint.arb_mat(jacobian).charpoly().coeffs()
         roots, unstable = _roots(polynomial, _NOISE), right_of_axis(polynomial[::-1])
-    counts = inertia(fractions, point) if unstable is None else (unstable, 0)
+    counts = singular_inertia(fractions, point) if unstable is None else (unstable, 0)
     return Spectrum.counted(roots, *counts)
 
 

@@ -15,13 +15,13 @@ from predprey.errors import TooLargeError
 from predprey.exact.balls import Ball, ball, precision
 from predprey.exact.equilibrium import Equilibrium
 from predprey.exact.polynomials import factor
-from predprey.model.model import Model, delayed_terms
+from predprey.model.model import Model
 from predprey.model.singular import limit, special_values
 from predprey.steady.equilibria import equilibria
 from predprey.steady.formulas import Formulas, face_formulas, matching
 from predprey.steady.next_generation import Flux, fluxes, matrix, numbers, spectral_radius, split
 from predprey.steady.rays import first_order, joint_growth
-from predprey.steady.stability import as_float, coordinates, delayed_spectrum
+from predprey.steady.stability import as_float, coordinates, delayed_spectrum, is_delayed
 from predprey.systems.spectrum import Spectrum
 
 Group = list[sympy.Symbol]
@@ -114,15 +114,13 @@ def thresholds(model: Model) -> Thresholds:
 
 def _at_equilibrium(model: Model, e: Equilibrium) -> list[Threshold]:
     """Without a linearisation, states that each die out alone may grow together, as sexes do."""
-    point: Any = e.point or e.enclosure
-    place = coordinates(point)
-    if not (absent := [x for x in place if place[x].is_zero() and x.name not in model.signed]):
+    if not (absent := e.absent):
         return []
     formulas = matching(model, face_formulas(model, absent), e.state)
     nonlinear = e.singular or not e.eigenvalues
-    found = list(_Boundary(model, place, absent, formulas, nonlinear).thresholds())
+    found = list(_Boundary(model, coordinates(e.known), absent, formulas, nonlinear).thresholds())
     if nonlinear and len(found) > 1 and all(t.invades is False for t in found):
-        names, rate = tuple(x.name for x in absent), joint_growth(model, absent, point)
+        names, rate = tuple(x.name for x in absent), joint_growth(model, absent, e.known)
         together = Threshold(dict(e.state), names, rate=rate)
         found += [] if together.invades is False else [together]
     return found
@@ -225,7 +223,7 @@ class _Boundary:
         # Where the start is missing, any positive one tells gains from losses.
         parts = split(terms, group, self.value if known else self._anywhere().value)
         facts: dict[str, Any] = {"rate": self._rate(total, group) if known else None}
-        if len(group) == 1 and not self._is_delayed(group):
+        if len(group) == 1 and not is_delayed(self.model, group):
             facts["rate_formula"] = self.written(total[0])
         if parts is not None and (radius := spectral_radius(*parts)) is not None:
             facts |= {"R0": _known(self.value(radius)), "formula": self.written(radius)}
@@ -238,13 +236,9 @@ class _Boundary:
         place = {x: v if v.is_finite() else flint.arb(1) for x, v in self.place.items()}
         return _Boundary(self.model, place, self.absent, {})
 
-    def _is_delayed(self, group: Group) -> bool:
-        own = sympy.Tuple(*(self.model.equations[x.name] for x in group))
-        return self.model.is_delayed and any(term.state in group for term in delayed_terms(own))
-
     def _rate(self, total: sympy.Matrix, group: Group) -> float | None:
         """The real part of the group's rightmost root."""
-        if not self._is_delayed(group):
+        if not is_delayed(self.model, group):
             return _known(Spectrum.of(numbers(total, self.value)).growth)
         found = delayed_spectrum(self.model, group, self.place)
         return None if found is None else found.growth

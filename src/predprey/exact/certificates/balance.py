@@ -27,7 +27,7 @@ def bounded_by_balance(flow: Flow) -> Finding:
     rows, size = _by_shape(flow, list(flow.rates.values())), len(flow.states)
     shared = [row for shape, row in rows.items() if _is_encounter(flow, shape)]
     gains = [row for row in shared if not flow.check([c <= 0 for c in row]).holds]
-    weights = _cancelling(gains, size)
+    weights = cancelling(gains, size)
     alone = dict.fromkeys(flow.states, sympy.S.Zero)
     for shape, row in rows.items():
         if not _is_encounter(flow, shape):
@@ -54,9 +54,9 @@ def attracts_by_balance(flow: Flow, point: Point) -> Finding:
 
     A state that acts on no other, and decays linearly, follows the rest and is left out.
     """
-    rates = dict(flow.rates)
-    while len(rates) > 1 and (follower := next(_followers(flow, rates), None)) is not None:
-        del rates[follower]
+    rates = flow.drivers(
+        lambda x: flow.follows(x) and flow.regular([flow.rates[x]], flow.states).holds
+    )
     model = Model({x.name: rate for x, rate in rates.items()}, flow.model.parameters)
     core, centre = replace(flow, model=model), {x: point[x] for x in rates}
     terms = [volterra_term(x, c) for x, c in centre.items()]
@@ -72,15 +72,6 @@ def attracts_by_balance(flow: Flow, point: Point) -> Finding:
     return undecided("No weights for Volterra's function were found.")
 
 
-def _followers(flow: Flow, rates: Point) -> Iterator[sympy.Symbol]:
-    for x, rate in rates.items():
-        slope = reduced(rate.diff(x))
-        is_idle = not any(other.has(x) for y, other in rates.items() if y != x)
-        is_linear = not slope.has(*flow.states) and flow.model.is_smooth
-        if is_idle and is_linear and flow.check(slope < 0).holds:
-            yield from [x] * flow.regular([rate], flow.states).holds
-
-
 def _weightings(flow: Flow, point: Point) -> Iterator[list[sympy.Expr]]:
     """Those that cancel as many shared terms of dV/dt as they can, the nonlinear ones first."""
     shares = [
@@ -92,7 +83,7 @@ def _weightings(flow: Flow, point: Point) -> Iterator[list[sympy.Expr]]:
     shapes.sort(key=lambda shape: shape in flow.states)
     for chosen in combinations([rows[shape] for shape in shapes], min(size - 1, len(shapes))):
         # Where both states lose, as competitors do, equal sizes give a symmetric quadratic form.
-        yield _cancelling([_opposed(flow, row) for row in chosen], size)
+        yield cancelling([_opposed(flow, row) for row in chosen], size)
 
 
 def _opposed(flow: Flow, row: list[sympy.Expr]) -> list[sympy.Expr]:
@@ -115,7 +106,8 @@ def _is_encounter(flow: Flow, shape: sympy.Expr) -> bool:
     return len(shape.free_symbols & set(flow.inputs)) > 1 or shape.has(*flow.past)
 
 
-def _cancelling(rows: list[list[sympy.Expr]], size: int) -> list[sympy.Expr]:
+def cancelling(rows: list[list[sympy.Expr]], size: int) -> list[sympy.Expr]:
     """Weights that are orthogonal to the rows; all 0 if there are none."""
-    basis = sympy.Matrix(rows or [[0] * size]).nullspace(iszerofunc=lambda c: reduced(c) == 0)
-    return [reduced(w) for w in sum(basis, sympy.zeros(size, 1))]
+    table = sympy.Matrix(rows or [[0] * size]).to_DM().to_field()
+    basis = table.nullspace(divide_last=True).to_Matrix()
+    return [reduced(sympy.Add(*basis[:, i])) for i in range(size)]

@@ -1,6 +1,5 @@
 """Boundedness, from a function W of the states that falls wherever it is large."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +24,7 @@ from predprey.exact.deciding.clauses import substitute
 from predprey.exact.polynomials import terms_of
 from predprey.finding import Finding, all_of
 from predprey.model.model import Model
-from predprey.model.singular import limit, substituted
+from predprey.model.singular import NOT_FINITE, limit, substituted
 
 BOUNDED = "every positive solution enters and stays in one bounded set"
 
@@ -123,12 +122,9 @@ def _below_ceilings(flow: Flow) -> Finding:
     return claim(falls, BOUNDED, details)
 
 
-def _delayed_gains(flow: Flow, rate: sympy.Expr) -> Iterator[sympy.Expr]:
+def _delayed_gains(flow: Flow, rate: sympy.Expr) -> list[sympy.Expr]:
     """The terms of a rate that are never negative and depend on one past instant alone."""
-    for term in terms_of(rate):
-        lags = {flow.past[z][1] if z in flow.past else 0 for z in term.free_symbols}
-        if len(lags) == 1 and 0 not in lags and flow.check(term >= 0).holds:
-            yield term
+    return [term for term in terms_of(rate) if flow.lag(term) and flow.check(term >= 0).holds]
 
 
 def predator_follows_prey(flow: Flow) -> Finding:
@@ -142,9 +138,7 @@ def predator_follows_prey(flow: Flow) -> Finding:
         loss, growth = (on_face(flow.rates[s].diff(y), y) for s in (x, y))
         death = substitute(-growth, {x: sympy.S.Zero})
         weight = substitute(reduced(-loss / (growth + death)), {x: sympy.S.One})
-        if alone is None or sympy.Tuple(weight, death).has(
-            sympy.zoo, sympy.nan, sympy.oo, -sympy.oo
-        ):
+        if alone is None or sympy.Tuple(weight, death).has(*NOT_FINITE):
             continue
         if not flow.check([weight > 0, death > 0]).holds or not _continuous(flow, alone, x):
             continue

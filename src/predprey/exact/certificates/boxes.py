@@ -19,7 +19,7 @@ from predprey.exact import ranges
 from predprey.exact.balls import Ball, ball, precision, sign_of
 from predprey.exact.deciding import clauses
 from predprey.exact.deciding.clauses import Atom, Clause
-from predprey.exact.isolation import typical_sizes
+from predprey.exact.isolation import middle, typical_sizes
 from predprey.exact.polynomials import factor
 from predprey.exact.ranges import Box, Range
 from predprey.model.singular import substituted
@@ -27,7 +27,6 @@ from predprey.model.singular import substituted
 MAX_WORK = 20_000  # the sizes of the formulas, added up over all boxes
 MAX_TERMS = 25  # in one sum: the search for a dominant term takes their square
 BITS = 96
-_STRIDE = 8  # a range that reaches 0 or infinity is cut at this ratio to its other end
 _FAR, _MOST_CORNERS = 2**64, 32  # corners of a box are tried first, this far out
 _NARROW = 1e-9  # the relative width of an enclosure, which is never cut
 
@@ -95,10 +94,10 @@ def _bisect(clause: Clause, whole: Box) -> bool:
         if (clause := _settled(clause, box, wide)) is not True:
             used = set().union(*(atom.value.free_symbols for atom in clauses.atoms(clause)))
             turns = tuple(x for x in turns if x in used)
-            if not turns or _fails_at(clause, {x: _middle(box[x], unit[x]) for x in box}):
+            if not turns or _fails_at(clause, {x: middle(box[x], unit[x]) for x in box}):
                 return False
             x, *later = turns
-            (low, high), cut = box[x], _middle(box[x], unit[x])
+            (low, high), cut = box[x], middle(box[x], unit[x])
             queue += [(clause, {**box, x: r}, (*later, x)) for r in ((low, cut), (cut, high))]
         if not queue:
             return True
@@ -141,19 +140,9 @@ def _fails_at(clause: Clause, point: Mapping[sympy.Symbol, Ball]) -> bool:
 def _extremes(ends: Range, unit: Ball) -> list[Ball]:
     """A value at, or far towards, each end of a range."""
     low, high = ends
-    size = unit if low < 0 else _middle(ends, unit)
+    size = unit if low < 0 else middle(ends, unit)
     lowest = size / _FAR if low.is_zero() else low if low.is_finite() else -size * _FAR
     return [lowest, high if high.is_finite() else size * _FAR]
-
-
-def _middle(ends: Range, unit: Ball) -> Ball:
-    """The middle in logarithms; `unit` is the typical size, at which the first cut is made."""
-    low, high = ends
-    if low < 0:
-        return flint.arb(0) if high > 0 else -_middle((-high, -low), unit)
-    if low.is_zero():
-        return (high / _STRIDE).mid() if high.is_finite() else unit
-    return ((low * high).sqrt() if high.is_finite() else low * _STRIDE).mid()
 
 
 @lru_cache(maxsize=1024)

@@ -2,20 +2,21 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import isclose, prod
+from math import isclose
 from typing import Any
 
 import flint
 import sympy
 
+from predprey.exact.algebraic import evaluate
 from predprey.exact.balls import ball, fraction, precision
 from predprey.exact.certificates.boxes import BITS, true_on_boxes
 from predprey.exact.certificates.flow import Flow, undecided
 from predprey.exact.certificates.reading import Point, closed_form
-from predprey.exact.certificates.rounding import above
+from predprey.exact.certificates.rounding import upper_bound
 from predprey.exact.deciding.statements import listed
 from predprey.exact.equilibrium import Equilibrium
-from predprey.exact.polynomials import Polynomial, Ring
+from predprey.exact.polynomials import Polynomial, Ring, collected
 from predprey.finding import Finding
 
 MAX_TERMS = 200  # in the states, of a polynomial whose sign is asked for
@@ -95,19 +96,14 @@ class Centre:
         shapes = [ring.generators[i] for i in moving]
         if not all(g.is_Symbol or g.is_Pow or isinstance(g, sympy.exp) for g in shapes):
             return 0  # a monomial might be negative
-        numbers: dict[tuple[int, ...], Any] = {}
         with precision(BITS):
             at = {c: ball(self.about(c)) * flint.arb(1, float(_MARGIN)) for c in stars}
-            values = [1 if g in shapes else ball(g, at) for g in ring.generators]
-            for powers, c in polynomial.terms():
-                key = tuple(int(powers[i]) for i in moving)
-                term = prod(v ** int(k) for v, k in zip(values, powers, strict=False) if k)
-                numbers[key] = numbers.get(key, 0) + flint.arb(c) * term
-            if len(numbers) > MAX_TERMS or not all(c.is_finite() for c in numbers.values()):
-                return 0
-            highest = {s: {m: above(-s * c) for m, c in numbers.items()} for s in (1, -1)}
-        for side, terms in highest.items():
-            bound = sympy.Add(*(c * prod(map(sympy.Pow, shapes, m)) for m, c in terms.items()))
+            values = [flint.arb(1) if g in shapes else ball(g, at) for g in ring.generators]
+            numbers = {m: evaluate(c, values) for m, c in collected(polynomial, moving).items()}
+        if len(numbers) > MAX_TERMS or not all(c.is_finite() for c in numbers.values()):
+            return 0
+        for side in (1, -1):
+            bound = upper_bound({m: -side * c for m, c in numbers.items()}, shapes)
             if self.flow.check(bound < 0, closed=closed).holds:
                 return side
         return 0
@@ -124,6 +120,4 @@ def sign_at(at: Equilibrium, expr: sympy.Expr) -> int | None:
 
 def certified(at: Equilibrium) -> Any:
     """The exact point of an equilibrium, or its proved enclosure; None if it has neither."""
-    if at.point is not None:
-        return at.point
-    return at.enclosure if at.enclosure is not None and at.enclosure.proved else None
+    return at.known if at.enclosure is None or at.enclosure.proved else None

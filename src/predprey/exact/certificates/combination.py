@@ -20,14 +20,7 @@ from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.simplex import Row, span
 from predprey.exact.deciding.clauses import substitute
 from predprey.exact.deciding.inequalities import implies
-from predprey.exact.polynomials import (
-    Polynomial,
-    Ring,
-    coefficients,
-    common_multiple,
-    rational,
-    times,
-)
+from predprey.exact.polynomials import Polynomial, Ring, coefficients, rational
 from predprey.numerics.arrays import Array
 
 ROUNDS, PROOFS, SAMPLES = 30, 5, 300
@@ -158,9 +151,7 @@ def numerators(formulas: Sequence[sympy.Expr], states: Sequence[sympy.Symbol]) -
         *plain.context.gens(),
         *(plain.one * _near(g) for g in ring.generators[len(states) :]),
     ]
-    fractions = [ring.fraction(formula) for formula in formulas]
-    common = common_multiple(bottom for _, bottom in fractions)
-    tops = [times(top, common / bottom) for top, bottom in fractions]
+    tops, common = ring.over_common(formulas)
     *tops, common = (p.compose(*values, ctx=plain.context) for p in [*tops, common])
     return [top if common(*[flint.fmpq(1)] * len(states)) > 0 else -top for top in tops]
 

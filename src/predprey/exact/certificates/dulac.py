@@ -69,7 +69,7 @@ def _families(
         yield from ((guess, []) for guess in [start, *(1 / e for e in eaten if e != 0)])
         return
     ring = Ring.of(flow.rates.values(), flow.states)
-    poles = (p for f in flow.rates.values() for p in irreducible_factors(ring.fraction(f)[1]))
+    poles = irreducible_factors(*(ring.fraction(f)[1] for f in flow.rates.values()))
     factors = [
         f for f in dict.fromkeys([x, y, *sides, *map(ring.expression, poles)]) if f.has(x, y)
     ]

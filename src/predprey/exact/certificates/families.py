@@ -1,6 +1,6 @@
 """Search the classical families for a Lyapunov function, at the parameter values."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from itertools import permutations
 
 import sympy
@@ -49,7 +49,7 @@ def _families(flow: Flow, point: Point) -> Iterator[Family]:
             yield "A sum of squares and Volterra's terms", terms, fixed
         return
     yield from _with_total(flow, point)
-    for states in dict.fromkeys([_drivers(flow.rates), flow.states]):
+    for states in dict.fromkeys([tuple(flow.drivers()), flow.states]):
         logarithmic = {x: volterra_term(x, point[x]) for x in states}
         first = {states[0]: sympy.S.One}
         yield "Volterra's function", logarithmic, _balanced(flow, point, logarithmic)
@@ -69,7 +69,7 @@ def _with_total(flow: Flow, point: Point) -> Iterator[Family]:
     change = flow.derivative(total)
     supplied = [x for x, rate in flow.rates.items() if on_face(rate, x) != 0]
     linear = not any(change.diff(x).has(*flow.states) for x in flow.states)
-    if not linear or not 1 < len(supplied) < len(point) or _drivers(flow.rates) != flow.states:
+    if not linear or not 1 < len(supplied) < len(point) or tuple(flow.drivers()) != flow.states:
         return
     square = (total - sympy.Add(*point.values())) ** 2 / 2
     for source in supplied:
@@ -88,28 +88,26 @@ def _per_contact(flow: Flow, point: Point, x: sympy.Symbol, source: sympy.Symbol
     return sympy.Integral(substitute((x - point[x]) / force, {x: s}), (s, point[x], x))
 
 
-def _drivers(rates: Mapping[sympy.Symbol, sympy.Expr]) -> tuple[sympy.Symbol, ...]:
-    """The states that are left when those that act on no other are dropped, one by one."""
-    for x in reversed(list(rates)):
-        others = {y: rate for y, rate in rates.items() if y != x}
-        if others and not any(rate.has(x) for rate in others.values()):
-            return _drivers(others)
-    return tuple(rates)
-
-
 def _balanced(flow: Flow, point: Point, terms: Point) -> Point:
     """Weights that cancel the cross terms of dV/dt at the point, along a tree of +/- links."""
 
     def coupling(x: sympy.Symbol, y: sympy.Symbol) -> sympy.Expr:
         return reduced(substitute(terms[x].diff(x, 2) * flow.rates[x].diff(y), point))
 
-    present = [x for x in terms if point[x] != 0]
-    linked = present[:1] or list(terms)[:1]
-    weights = {linked[0]: sympy.S.One}
+    def ratio(x: sympy.Symbol, y: sympy.Symbol) -> sympy.Expr | None:
+        there, back = coupling(x, y), coupling(y, x)
+        return -there / back if _is_positive(flow, -there * back) else None
+
+    return along_tree([x for x in terms if point[x] != 0] or list(terms)[:1], ratio)
+
+
+def along_tree(states: Sequence[sympy.Symbol], ratio: Callable[..., sympy.Expr | None]) -> Point:
+    """Weights that spread from the first state: y's is x's times `ratio(x, y)`, if there is one."""
+    weights, linked = {states[0]: sympy.S.One}, [states[0]]
     for x in linked:
-        for y in (y for y in present if y not in weights):
-            if _is_positive(flow, -coupling(x, y) * coupling(y, x)):
-                weights[y] = reduced(-weights[x] * coupling(x, y) / coupling(y, x))
+        for y in states:
+            if y not in weights and (found := ratio(x, y)) is not None:
+                weights[y] = reduced(weights[x] * found)
                 linked.append(y)
     return weights
 

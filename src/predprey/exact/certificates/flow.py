@@ -14,7 +14,7 @@ from predprey.exact.certificates.reading import Point, read_formula, read_relati
 from predprey.exact.deciding import clauses
 from predprey.exact.deciding.inequalities import implies
 from predprey.exact.deciding.statements import listed
-from predprey.exact.polynomials import Ring, factor
+from predprey.exact.polynomials import Ring, collected, factor, lifted
 from predprey.finding import Finding, all_of
 from predprey.model.model import Model, is_rational
 from predprey.model.singular import substituted
@@ -161,6 +161,28 @@ class Flow:
             return undecided("A minimum, maximum or absolute value has no derivative at its kink.")
         return self.regular(formulas, closed)
 
+    def drivers(self, may_go: Callable[[sympy.Symbol], bool] = lambda x: True) -> Point:
+        """The rates that are left when states that act on no other are dropped, one by one."""
+        left = dict(self.rates)
+
+        def is_idle(x: sympy.Symbol) -> bool:
+            return not any(f.has(x) for y, f in left.items() if y != x) and may_go(x)
+
+        while len(left) > 1 and (last := next(filter(is_idle, reversed(left)), None)) is not None:
+            del left[last]
+        return left
+
+    def follows(self, x: sympy.Symbol) -> bool:
+        """Whether a state decays linearly, and so converges if what feeds it does."""
+        slope, lagging = reduced(self.rates[x].diff(x)), [y for y, _ in self.past.values()]
+        linear = self.model.is_smooth and not slope.has(*self.inputs) and x not in lagging
+        return linear and self.check(slope < 0).holds
+
+    def lag(self, formula: sympy.Expr) -> sympy.Expr:
+        """The one lag at which a formula is taken; 0 if it is in the present, or mixes instants."""
+        lags = {self.past[z][1] if z in self.past else 0 for z in formula.free_symbols}
+        return lags.pop() if len(lags) == 1 else 0
+
     def noted(self, found: Finding) -> Finding:
         """A finding that says which parameters were not taken to be positive."""
         cases = {"in the special case": list(self.special)} if self.special else {}
@@ -233,7 +255,7 @@ def reduced(expr: sympy.Expr) -> sympy.Expr:
         top, bottom = ring.fraction(expr)
         for number, variable in ring.variables.items():
             if isinstance(number, sympy.CRootOf):
-                modulus = sum(int(c) * variable**k for (k,), c in number.poly.terms())
+                modulus = lifted(number.poly, variable)
                 top, bottom = top % modulus, bottom % modulus
         return factor(ring.expression(top) / ring.factored(bottom))
     except (TooLargeError, ZeroDivisionError):
@@ -266,10 +288,9 @@ def not_zero(flow: Flow, expr: sympy.Expr) -> Finding:
         values = (substituted(expr, point) for point in points)
         numbers = [value for value in values if value is not None]
     else:
-        groups: dict[Any, Any] = {}
-        for powers, c in ring.fraction(expr)[0].terms():
-            groups.setdefault(powers[:size], {})[(*[0] * size, *powers[size:])] = c
-        numbers = [ring.expression(ring.context.from_dict(group)) for group in groups.values()]
+        numbers = list(
+            map(ring.expression, collected(ring.fraction(expr)[0], range(size)).values())
+        )
     return flow.check(sympy.Or(*(sympy.Ne(c, 0) for c in numbers)))
 
 

@@ -19,6 +19,7 @@ import sympy
 from sympy.utilities.iterables import connected_components
 
 from predprey import display
+from predprey.exact.certificates.balance import cancelling
 from predprey.exact.certificates.centre import Centre, sign_at
 from predprey.exact.certificates.flow import Flow, reduced, undecided
 from predprey.exact.certificates.reading import Point
@@ -50,7 +51,11 @@ def balanced_fluxes(centre: Centre, target: Equilibrium) -> Finding:
     shares, values = found
     rising = list(dict.fromkeys(share.paid_as for share in shares if share.rises))
     falling = list(dict.fromkeys(share.shape for share in shares if share.paid_as not in rising))
-    weights = _cancelling(flow, shares, rising)
+    rows = [
+        [sum(s.size for s in shares if (s.state, s.paid_as) == (x, shape)) for x in flow.states]
+        for shape in rising
+    ]
+    weights = dict(zip(flow.states, cancelling(rows, len(flow.states)), strict=True))
     if {sign_at(target, c.xreplace(values)) for c in weights.values()} not in ({1}, {-1}):
         return nothing
     if len(pinned := _pinned(flow, falling)) < len(flow.states):
@@ -90,15 +95,6 @@ def _shares(flow: Flow, target: Equilibrium) -> tuple[list[_Share], Point] | Non
     return shares, {symbol: formula for formula, symbol in symbols.items()}
 
 
-def _cancelling(flow: Flow, shares: list[_Share], shapes: list[sympy.Expr]) -> Point:
-    """Weights, up to a common factor, with which these shapes cancel; zeros if there are none."""
-    table = sympy.zeros(len(shapes), len(flow.states))
-    for share in (share for share in shares if share.paid_as in shapes):
-        table[shapes.index(share.paid_as), flow.states.index(share.state)] += share.size
-    basis = table.to_DM().to_field().nullspace().to_Matrix()
-    return {x: sympy.Add(*basis[:, i]) for i, x in enumerate(flow.states)}
-
-
 def _split(flow: Flow, term: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     """A number and a shape, which is the same however the term is written."""
     number, shape = reduced(term).as_independent(*flow.inputs, as_Add=False)
@@ -113,15 +109,9 @@ def _terms(flow: Flow, rate: sympy.Expr) -> Point:
     return {shape: number for shape, number in found.items() if number != 0}
 
 
-def _lag(flow: Flow, shape: sympy.Expr) -> sympy.Expr:
-    """The one lag at which a shape is taken; 0 if it is in the present, or mixes instants."""
-    lag, *others = {flow.past[z][1] if z in flow.past else 0 for z in shape.free_symbols}
-    return 0 if others else lag
-
-
 def _bound(flow: Flow, shape: sympy.Expr) -> sympy.Expr:
     """The shape that pays for a positive share: it is in the present, and no longer saturates."""
-    if _lag(flow, shape):
+    if flow.lag(shape):
         shape = _split(flow, shape.xreplace(flow.inputs))[1]
     x, *others = shape.free_symbols
     if others or shape == x:
@@ -161,7 +151,7 @@ def _functional(centre: Centre, weights: Point, shares: list[_Share]) -> Iterato
     for x, weight in weights.items():
         yield weight / unit * near[x] * g(x / near[x].evalf(6))
     for x, shape, size, rises, _ in shares:
-        if rises and (lag := _lag(flow, shape)):
+        if rises and (lag := flow.lag(shape)):
             now = shape.xreplace(flow.inputs)
             running = now.xreplace({y: sympy.Function(y.name)(s) for y in flow.states})
             integral = sympy.Integral(g(running / now.xreplace(near).evalf(6)), (s, t - lag, t))

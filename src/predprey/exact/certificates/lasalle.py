@@ -3,8 +3,6 @@
 The domain is the orthant with those faces at which V stays finite. V need not be definite.
 """
 
-from collections.abc import Sequence
-
 import sympy
 
 from predprey import display
@@ -50,16 +48,11 @@ def _split(flow: Flow, function: sympy.Expr) -> tuple[Point, sympy.Expr]:
     slopes, rest = dict.fromkeys(states, sympy.S.Zero), sympy.S.Zero
     for term in sympy.Add.make_args(expanded(flow, function)):
         used = [x for x in states if x in term.free_symbols]
-        if len(used) == 1 and _is_rational(slope := term.diff(used[0]), used):
+        if len(used) == 1 and (slope := term.diff(used[0])).is_rational_function(*used):
             slopes[used[0]] += slope
         elif used:
             rest += term
     return {x: reduced(slope) for x, slope in slopes.items()}, rest
-
-
-def _is_rational(expr: sympy.Expr, states: Sequence[sympy.Symbol]) -> bool:
-    others = Ring.of([expr], states).generators[len(states) :]
-    return not any(part.free_symbols & set(states) for part in others)
 
 
 def _end(slope: sympy.Expr, x: sympy.Symbol, which: int) -> tuple[int, sympy.Expr]:

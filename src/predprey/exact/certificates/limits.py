@@ -49,15 +49,7 @@ class Reduction:
 
     def without_followers(self) -> Finding:
         """Drop the states that act on none that is left and decay linearly: they follow."""
-        flow, left = self.flow, dict(self.flow.rates)
-        lagging = {x for x, _ in flow.past.values()}
-
-        def follows(x: sympy.Symbol) -> bool:
-            decay, acts = -left[x].diff(x), any(f.has(x) for y, f in left.items() if y != x)
-            return bool(decay.is_number and decay.is_positive) and not acts and x not in lagging
-
-        while len(left) > 1 and (last := next(filter(follows, left), None)) is not None:
-            del left[last]
+        flow, left = self.flow, self.flow.drivers(self.flow.follows)
         if not (dropped := [x for x in flow.states if x not in left]):
             return undecided("")
         steps = {

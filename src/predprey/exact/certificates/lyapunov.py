@@ -13,7 +13,7 @@ from predprey.exact.certificates.reading import Place, Point, coordinates, new_n
 from predprey.exact.deciding.clauses import substitute
 from predprey.finding import Finding, all_of
 from predprey.model.model import Model
-from predprey.model.singular import substituted
+from predprey.model.singular import NOT_FINITE, substituted
 
 
 def flow_derivative(model: Model, function: Any) -> sympy.Expr:
@@ -100,7 +100,7 @@ def _definite(flow: Flow, v: sympy.Expr, point: Point, smooth: Finding) -> Findi
     statement = "V is greater at every other positive state than at the point"
     elsewhere = sympy.Or(*(sympy.Ne(x, c) for x, c in point.items()))
     least = substitute(v, point)
-    if least.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo) or least.is_extended_real is False:
+    if least.has(*NOT_FINITE) or least.is_extended_real is False:
         witness = {x.name: c for x, c in point.items()}
         return claim(replace(flow.check(False), witness=witness), "V is defined at the point")
     if not smooth.holds:

@@ -17,7 +17,7 @@ from predprey.exact.certificates.flow import Flow, argument, brief, reduced
 from predprey.exact.certificates.persistence import boundary_repels
 from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.regions import stays_positive
-from predprey.exact.polynomials import Ring, common_multiple
+from predprey.exact.polynomials import Ring
 from predprey.finding import Finding
 
 NAME = "The Poincare-Bendixson argument"
@@ -63,8 +63,7 @@ def _without_poles(flow: Flow) -> Flow:
     if stays_positive(flow).holds or not flow.regular(flow.rates.values(), ()).holds:
         return flow
     ring = Ring.of(flow.rates.values())
-    bottoms = (ring.fraction(rate)[1] for rate in flow.rates.values())
-    common = ring.factored(common_multiple(bottoms))
+    common = ring.factored(ring.over_common(flow.rates.values())[1])
     for factor in (common, -common):
         if flow.check(factor > 0).holds:
             equations = {x.name: reduced(factor * rate) for x, rate in flow.rates.items()}

@@ -67,9 +67,7 @@ def coordinates(model: Model, at: Place) -> Point:
 
 def closed_form(at: Equilibrium) -> Point | None:
     """The coordinates of an equilibrium as formulas, if it has any."""
-    if at.point is not None:
-        return at.point.exact
-    return None if at.enclosure is None else at.enclosure.exact
+    return None if at.known is None else at.known.exact
 
 
 def _adopted(expr: Any) -> Any:

@@ -6,17 +6,20 @@ non-negative, so rounding every coefficient up gives an upper bound that still v
 
 import decimal
 from itertools import product
+from math import prod
 from typing import Any
 
-import flint
 import sympy
 
 from predprey.errors import TooLargeError
-from predprey.exact.balls import precision
+from predprey.exact.algebraic import evaluate
+from predprey.exact.balls import fraction, precision
 from predprey.exact.certificates.reading import Point
+from predprey.exact.deciding.evaluation import enclose
 from predprey.exact.deciding.inequalities import implies
-from predprey.exact.polynomials import Ring
+from predprey.exact.polynomials import Ring, collected, lifted
 
+_BITS = 500
 _UPWARDS = decimal.Context(prec=5, rounding=decimal.ROUND_CEILING)
 
 
@@ -37,36 +40,29 @@ def negative_definite(expr: sympy.Expr, point: Point) -> bool:
         return False
     *distances, root = ring.context.gens()
     shifted = top.compose(*(u + p / q for u, (p, q) in zip(distances, centre, strict=True)), root)
-    terms = _enclosed(side * shifted, roots[0])
+    exact = side * shifted % lifted(sympy.minpoly(roots[0], polys=True), root)
+    with precision(_BITS):
+        values = [enclose(roots[0], {}, _BITS)] * len(ring.generators)  # only the last is left
+        terms = {m: evaluate(c, values) for m, c in collected(exact, range(len(states))).items()}
     sides = [(1, -1) if c != 0 else (1,) for c in point.values()]
     return all(_negative(terms, signs, point) for signs in product(*sides))
 
 
-def _enclosed(polynomial: Any, root: sympy.Expr) -> dict[tuple[int, ...], Any]:
-    """A ball for the coefficient of each monomial in the states; the last variable is the root."""
-    minimal = [int(c) for c in reversed(sympy.minpoly(root, polys=True).all_coeffs())]
-    groups: dict[tuple[int, ...], Any] = {}
-    for (*powers, k), c in polynomial.terms():
-        key = tuple(map(int, powers))
-        groups[key] = groups.get(key, 0) + c * flint.fmpq_poly([0, 1]) ** int(k)
-    with precision(500):
-        ball = flint.arb(str(root.evalf(120))) * flint.arb(1, 1e-110)
-        return {m: flint.arb_poly(p % flint.fmpq_poly(minimal))(ball) for m, p in groups.items()}
-
-
 def _negative(terms: dict[tuple[int, ...], Any], signs: tuple[int, ...], point: Point) -> bool:
     """One sign pattern, in which each state's symbol stands for its distance from the point."""
-    bound = sympy.S.Zero
-    for powers, ball in terms.items():
-        flips = sum(k for k, s in zip(powers, signs, strict=True) if s < 0)
-        bound += above(-ball if flips % 2 else ball) * sympy.Mul(*map(sympy.Pow, point, powers))
+    flipped = {m: prod(map(pow, signs, m)) * c for m, c in terms.items()}
+    bound = upper_bound(flipped, list(point))
     below = [(x, c) for (x, c), s in zip(point.items(), signs, strict=True) if s < 0]
-    inside = [x <= above(flint.arb(str(c.evalf(20))) * flint.arb(1, 1e-15)) for x, c in below]
+    inside = [x <= _above(enclose(c, {}, _BITS)) for x, c in below]
     return implies([sum(point) > 0, *inside], bound < 0, nonnegative=list(point)).holds
 
 
-def above(ball: Any) -> sympy.Rational:
+def upper_bound(terms: dict[tuple[int, ...], Any], shapes: list[sympy.Expr]) -> sympy.Expr:
+    """A polynomial in non-negative shapes, with the ball of each coefficient rounded up."""
+    return sympy.Add(*(_above(c) * prod(map(sympy.Pow, shapes, m)) for m, c in terms.items()))
+
+
+def _above(ball: Any) -> sympy.Rational:
     """A short decimal that is no less than any number in the ball."""
-    mantissa, exponent = map(int, ball.upper().man_exp())
-    top = mantissa * sympy.S(2) ** exponent
+    top = fraction(ball.upper())
     return sympy.Rational(str(_UPWARDS.divide(top.p, top.q)))

@@ -18,25 +18,14 @@ import sympy
 
 from predprey import display
 from predprey.exact.certificates.centre import Centre
-from predprey.exact.certificates.combination import (
-    ROUNDS,
-    decimal_row,
-    propose,
-    spread,
-)
+from predprey.exact.certificates.combination import ROUNDS, decimal_row, propose, spread
+from predprey.exact.certificates.families import along_tree
 from predprey.exact.certificates.flow import Flow, argument, hypothesis, reduced, undecided
 from predprey.exact.certificates.lyapunov import volterra_term
 from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.simplex import Row
 from predprey.exact.deciding.evaluation import sign
-from predprey.exact.polynomials import (
-    Polynomial,
-    Ring,
-    common_multiple,
-    leading_minors,
-    rational,
-    times,
-)
+from predprey.exact.polynomials import Polynomial, Ring, leading_minors, rational
 from predprey.finding import Finding
 from predprey.model.singular import substituted
 
@@ -88,14 +77,14 @@ def _fixed_weights(centre: Centre, slopes: Slopes) -> list[Point]:
     """Weights that cancel the cross terms along a tree of +/- links; then just the first one."""
     states = centre.flow.states
     at_rest = {z: centre.point[x] for z, x in centre.flow.inputs.items()}
-    first = {states[0]: sympy.S.One}
-    weights, linked = dict(first), [states[0]]
-    for x in linked:
-        for y in (y for y in states if y not in weights and slopes[y][x] != 0):
-            ratio = substituted(reduced(-slopes[x][y] / slopes[y][x]), at_rest)
-            if ratio is not None and (near := centre.about(ratio)).is_number and sign(near) == 1:
-                weights[y] = reduced(weights[x] * ratio)
-                linked.append(y)
+
+    def ratio(x: sympy.Symbol, y: sympy.Symbol) -> sympy.Expr | None:
+        found = slopes[y][x] and substituted(reduced(-slopes[x][y] / slopes[y][x]), at_rest)
+        return (
+            found if found and (near := centre.about(found)).is_number and sign(near) == 1 else None
+        )
+
+    first, weights = {states[0]: sympy.S.One}, along_tree(states, ratio)
     return [first] if weights == first else [weights, first]
 
 
@@ -189,10 +178,8 @@ def _prove(centre: Centre, slopes: Slopes, weights: Point, invasion: Point) -> F
 def _definite(centre: Centre, matrix: sympy.Matrix, closed: list[sympy.Symbol]) -> bool:
     """Sylvester's criterion, with each row times its denominator, and factor by factor."""
     ring = Ring.of(matrix)
-    fractions = [[ring.fraction(entry) for entry in row] for row in matrix.tolist()]
-    commons = [common_multiple(bottom for _, bottom in row) for row in fractions]
-    rows = zip(fractions, commons, strict=True)
-    minors = leading_minors([[times(p, common / q) for p, q in row] for row, common in rows])
+    rows, commons = zip(*map(ring.over_common, matrix.tolist()), strict=True)
+    minors = leading_minors(rows)
     signs: dict[str, int] = {}
 
     def sign_of(polynomial: Polynomial) -> int:

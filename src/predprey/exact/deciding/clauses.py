@@ -65,6 +65,11 @@ def members(clause: Clause, every: bool) -> tuple[Clause, ...]:
     return clause.clauses if isinstance(clause, Group) and clause.every == every else (clause,)
 
 
+def required(clause: Clause) -> list[Atom]:
+    """The atoms that must each be true for the clause to be."""
+    return [member for member in members(clause, every=True) if isinstance(member, Atom)]
+
+
 def both(*clauses: Clause) -> Clause:
     """The conjunction."""
     return group(True, clauses)
@@ -87,6 +92,16 @@ def rewrite(clause: Clause, change: Callable[[Atom], Clause]) -> Clause:
     if isinstance(clause, Group):
         return group(clause.every, (rewrite(c, change) for c in clause.clauses))
     return change(clause) if isinstance(clause, Atom) else clause
+
+
+def holds(clause: Clause, sign: Callable[[Any], int | None]) -> bool:
+    """Whether the clause is true, given the sign of each value in it."""
+    return rewrite(clause, lambda atom: sign(atom.value) in atom.signs) is True
+
+
+def mapped(clause: Clause, change: Callable[[Any], Any]) -> Clause:
+    """The clause with each value changed."""
+    return rewrite(clause, lambda atom: Atom(change(atom.value), atom.signs))
 
 
 def atoms(clause: Clause) -> Iterator[Atom]:

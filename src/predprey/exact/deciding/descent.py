@@ -6,16 +6,8 @@ from typing import Any
 import flint
 import numpy as np
 
-from predprey.exact.deciding.clauses import (
-    ZERO,
-    Atom,
-    Clause,
-    Group,
-    Signs,
-    atoms,
-    members,
-    rewrite,
-)
+from predprey.exact.balls import sign_of
+from predprey.exact.deciding.clauses import ZERO, Atom, Clause, Group, Signs, atoms, holds, required
 
 _REACH = 7  # in logarithms: three decades either side of 1
 _GENERATIONS, _MOST_TERMS = 400, 400  # together a fraction of a second
@@ -25,7 +17,7 @@ def descend(clause: Clause, domain: Sequence[Signs]) -> list[Any] | None:
     """Fractions with these signs at which a clause over polynomials is true, if it finds some."""
     from scipy.optimize import differential_evolution  # slow to load, and seldom needed
 
-    equations = any(isinstance(a, Atom) and a.signs == ZERO for a in members(clause, every=True))
+    equations = any(atom.signs == ZERO for atom in required(clause))
     if equations or sum(len(atom.value) for atom in atoms(clause)) > _MOST_TERMS:
         return None
     tables = {id(atom): _table(atom) for atom in atoms(clause)}
@@ -58,12 +50,7 @@ def descend(clause: Clause, domain: Sequence[Signs]) -> list[Any] | None:
             vectorized=True,
         )
     point = [flint.fmpq(*v.as_integer_ratio()) for v in place(best.x[:, None])[:, 0].tolist()]
-
-    def is_true(atom: Atom) -> bool:
-        value = atom.value(*point)
-        return (value > 0) - (value < 0) in atom.signs
-
-    return point if rewrite(clause, is_true) is True else None
+    return point if holds(clause, lambda p: sign_of(p(*point))) else None
 
 
 def _table(atom: Atom) -> tuple[Any, Any]:

@@ -12,15 +12,14 @@ from typing import Any
 
 import flint
 import sympy
-from sympy.core.function import AppliedUndef
 
 from predprey.errors import TooLargeError
 from predprey.exact import balls
 from predprey.exact.algebraic import real_roots
 from predprey.exact.deciding import clauses
-from predprey.exact.deciding.clauses import Atom, Clause
+from predprey.exact.deciding.clauses import Clause
 from predprey.exact.deciding.floats import Rounded
-from predprey.exact.polynomials import Ring
+from predprey.exact.polynomials import Ring, lifted
 from predprey.model import limits
 
 Values = Mapping[Any, sympy.Expr]
@@ -28,17 +27,12 @@ _FIRST_BITS, _MORE_BITS = 64, (256, 4096)
 _FLOAT_BITS = 53
 _MAX_BITS = 200_000
 _MAX_DEGREE = 100  # of an algebraic number that we prove to be zero
-_ALSO_IN_ARB = "asinh acosh atanh cot sec csc coth sech erf erfc gamma lambertw"
 _BRANCHED = (sympy.Piecewise, sympy.floor, sympy.Min, sympy.Max, sympy.Abs)
 
 
 def is_true(clause: Clause, point: Values) -> bool:
     """Whether the clause is certainly true at an exact point."""
-
-    def settle(atom: Atom) -> Clause:
-        return sign(atom.value, point) in atom.signs
-
-    return clauses.rewrite(clause, settle) is True
+    return clauses.holds(clause, lambda value: sign(value, point))
 
 
 def sign(expr: sympy.Expr, point: Values | None = None) -> int | None:
@@ -64,18 +58,13 @@ def enclose(expr: sympy.Expr, point: Values, bits: int = _FIRST_BITS) -> Any:
     known = {s: enclose(point[s], {}, bits) if s in point else balls.NAN for s in expr.free_symbols}
     known |= {root: _root(root, bits) for root in expr.atoms(sympy.CRootOf)}
     with balls.precision(bits):
-        for call in sorted(expr.atoms(sympy.Function), key=lambda f: len(f.atoms(sympy.Function))):
-            if isinstance(call, AppliedUndef):
-                continue
+        ours = expr.atoms(Rounded, clauses.Defined)
+        for call in sorted(ours, key=lambda f: len(f.atoms(sympy.Function))):
             if isinstance(call, Rounded):
                 known[call] = flint.arb(*balls.balls(call.args, {}))
-            elif isinstance(call, clauses.Defined):
+            else:
                 real = balls.ball(call.args[0], known).is_finite()
                 known[call] = flint.arb(1) if real else balls.NAN
-            elif (name := type(call).__name__.lower()) in _ALSO_IN_ARB.split() and not call.args[
-                1:
-            ]:
-                known[call] = getattr(balls.ball(call.args[0], known), name)()
         return balls.ball(expr, known)
 
 
@@ -160,8 +149,7 @@ def _is_zero(number: sympy.Expr) -> bool:
         return False
     norm = ring.variables[t] - top
     for i, root in enumerate(roots, 1):
-        terms = sympy.minpoly(root, t, polys=True).terms()
-        minimal = sum(int(c) * ring.context.gen(i) ** k for (k,), c in terms)
+        minimal = lifted(sympy.minpoly(root, t, polys=True), ring.context.gen(i))
         if top % minimal == 0:
             return True
         norm = norm.resultant(minimal, i)

@@ -18,6 +18,7 @@ from predprey.exact.deciding.statements import Domain, Scope, Symbols, formula, 
 from predprey.exact.polynomials import factor
 from predprey.finding import Finding, all_of
 from predprey.model.frozen import FrozenMapping
+from predprey.model.singular import NOT_FINITE
 
 Values = dict[Any, sympy.Expr]
 _SHOWN_OPERATIONS = 60
@@ -128,7 +129,7 @@ def _compare(sides: list[sympy.Expr], rules: Values, premises: list[Any], scope:
     domain = {s: signs for s, signs in domain.items() if s not in rules or rules[s].has(s)}
 
     def at(clause: Clause) -> Clause:
-        return clauses.rewrite(clause, lambda a: Atom(put(a.value, values), a.signs))
+        return clauses.mapped(clause, lambda value: put(value, values))
 
     try:
         values = _resolved(rules)
@@ -136,7 +137,7 @@ def _compare(sides: list[sympy.Expr], rules: Values, premises: list[Any], scope:
             return Finding("undecided", None, _UNDEFINED, details=details)
         left, right = (put(side, values) for side in sides)
         difference = _factored(left - right)
-        if difference.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
+        if difference.has(*NOT_FINITE):
             return Finding("undecided", None, _UNDEFINED, details=details)
         stated, off_poles = at(stated), at(clauses.both(*(Atom(p, NONZERO) for p in poles)))
         if difference == 0 and all(0 not in atom.signs for atom in clauses.atoms(stated)):

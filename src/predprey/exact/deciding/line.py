@@ -8,10 +8,7 @@ from typing import Any
 import flint
 import sympy
 
-from predprey.exact.algebraic import real_roots
-from predprey.exact.polynomials import rational
-
-_ROOT = sympy.Dummy("z")
+from predprey.exact.algebraic import exact_root, real_roots
 
 
 class Line:
@@ -25,7 +22,7 @@ class Line:
             spans = [_ends(root) for root in real_roots(prod(factors))]  # these are disjoint
         outside = 2 + max((abs(end) for span in spans for end in span), default=flint.fmpq(0))
         fenced = [(-outside, -outside), *spans, (outside, outside)]
-        self.samples = [_between(high, low) for (_, high), (low, _) in pairwise(fenced)]
+        self.samples = [simplest_between(high, low) for (_, high), (low, _) in pairwise(fenced)]
         self.minimal = [
             next(f for f in factors if f(low) * f(high) < 0) for low, high in pairwise(self.samples)
         ]
@@ -43,9 +40,7 @@ class Line:
 
     def root(self, k: int) -> sympy.Expr:
         """The k-th root, exactly."""
-        minimal = self.minimal[k]
-        poly = sympy.Poly([rational(c) for c in reversed(minimal.coeffs())], _ROOT)
-        return sympy.CRootOf(poly, self.minimal[:k].count(minimal), radicals=poly.degree() == 2)
+        return exact_root(self.minimal[k], self.minimal[:k].count(self.minimal[k]))
 
 
 def _ends(ball: Any) -> tuple[Any, Any]:
@@ -54,10 +49,10 @@ def _ends(ball: Any) -> tuple[Any, Any]:
     return middle - radius, middle + radius
 
 
-def _between(low: Any, high: Any) -> Any:
+def simplest_between(low: Any, high: Any) -> Any:
     """The simplest fraction strictly between two others, by their continued fractions."""
     if low < 0:
-        return flint.fmpq(0) if high > 0 else -_between(-high, -low)
+        return flint.fmpq(0) if high > 0 else -simplest_between(-high, -low)
     wholes = []
     while (whole := low.floor()) + 1 >= high:
         wholes.append(whole)

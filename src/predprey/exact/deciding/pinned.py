@@ -6,6 +6,7 @@ every sign that occurs on an open set occurs at a sample of the regions between 
 
 from collections.abc import Iterator
 from functools import partial
+from operator import methodcaller
 from typing import Any
 
 import flint
@@ -15,29 +16,30 @@ from predprey.errors import TooLargeError
 from predprey.exact.algebraic import AlgebraicPoint
 from predprey.exact.balls import sign_of
 from predprey.exact.deciding import plane
-from predprey.exact.deciding.clauses import Atom, Clause, atoms, rewrite
+from predprey.exact.deciding.clauses import Atom, Clause, atoms, mapped, rewrite
 from predprey.exact.deciding.line import Line
-from predprey.exact.polynomials import Polynomial, Ring, coefficients, rational
+from predprey.exact.polynomials import Polynomial, Ring, lifted, rational, univariate
 
 MAX_NORM = 40  # its degree
 RING = Ring(sympy.symbols("x y z", cls=sympy.Dummy))
+_Z = RING.context.gen(2)
 
 
 def solution(clause: Clause, pin: Polynomial) -> tuple[sympy.Expr, ...] | None:
     """A point at which a clause over RING is true, given that it needs `pin`, in z, to vanish."""
-    roots = Line([_in_z(pin)])
+    roots = Line([univariate(pin, 2)])
     for k, minimal in enumerate(roots.minimal):
         index = roots.minimal[:k].count(minimal)
         settle = partial(_at_root, minimal=minimal, index=index)
         for x, y in _samples(here := rewrite(clause, settle), minimal):
-            if rewrite(_at(here, x, y), settle) is True:
+            if rewrite(mapped(here, methodcaller("subs", {0: x, 1: y})), settle) is True:
                 return rational(x), rational(y), roots.root(k)
     return None
 
 
 def _at_root(atom: Atom, minimal: Any, index: int) -> Clause:
     """An atom in the lowest powers of z, or its truth if it has no other unknown."""
-    value = atom.value % _from_z(minimal)
+    value = atom.value % lifted(minimal, _Z)
     if max(value.degrees()[:2]) > 0:
         return Atom(value, atom.signs)
     root = AlgebraicPoint(RING.generators, minimal, index, (flint.fmpq_poly([0, 1]) % minimal,) * 3)
@@ -48,19 +50,7 @@ def _samples(clause: Clause, minimal: Any) -> Iterator[tuple[Any, Any]]:
     for atom in atoms(clause):
         if 0 in atom.signs or minimal.degree() * atom.value.total_degree() > MAX_NORM:
             raise TooLargeError("a relation with an irrational number is not strict, or too large")
-    norms = (atom.value.resultant(_from_z(minimal), 2) for atom in atoms(clause))
+    norms = (atom.value.resultant(lifted(minimal, _Z), 2) for atom in atoms(clause))
     return plane.regions(
         [norm.compose(*plane.RING.context.gens(), plane.RING.one) for norm in norms]
     )
-
-
-def _at(clause: Clause, x: Any, y: Any) -> Clause:
-    return rewrite(clause, lambda atom: Atom(atom.value.subs({0: x, 1: y}), atom.signs))
-
-
-def _in_z(polynomial: Polynomial) -> Any:
-    return flint.fmpq_poly([c[0, 0, 0] for c in coefficients(polynomial, 2)])
-
-
-def _from_z(polynomial: Any) -> Polynomial:
-    return RING.context.from_dict({(0, 0, k): c for k, c in enumerate(polynomial.coeffs())})

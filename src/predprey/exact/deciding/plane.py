@@ -7,7 +7,7 @@ remains is the points at which two curves meet, or one is singular.
 """
 
 from collections.abc import Iterable, Iterator
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations
 from math import comb
 from typing import Any
@@ -17,9 +17,17 @@ import sympy
 
 from predprey.errors import TooLargeError
 from predprey.exact.algebraic import AlgebraicPoint, real_roots
-from predprey.exact.deciding.clauses import Atom, Clause, atoms, rewrite
+from predprey.exact.balls import sign_of
+from predprey.exact.deciding.clauses import Atom, Clause, atoms, holds, rewrite
 from predprey.exact.deciding.line import Line
-from predprey.exact.polynomials import Polynomial, Ring, coefficients, irreducible_factors, rational
+from predprey.exact.polynomials import (
+    Polynomial,
+    Ring,
+    coefficients,
+    irreducible_factors,
+    rational,
+    univariate,
+)
 
 # Of the projection: the sum of its degrees squared, times the words in a coefficient. It is about
 # a second's work.
@@ -31,20 +39,17 @@ RING = Ring(sympy.symbols("x y", cls=sympy.Dummy))
 
 def solution(clause: Clause) -> Point | None:
     """A point at which a clause over RING is true; None if there is none. May be too large."""
-    return next(_solutions(clause, _curves(atom.value for atom in atoms(clause))), None)
+    curves = irreducible_factors(*(atom.value for atom in atoms(clause)))
+    return next(_solutions(clause, curves), None)
 
 
 def regions(polynomials: Iterable[Polynomial]) -> Iterator[tuple[Any, Any]]:
     """A pair of fractions from each region in which none of the polynomials vanishes."""
-    curves = _curves(polynomials)
-    for x in Line(_univariate(p, 0) for p in _projection(curves, 1)).simplest_first:
+    curves = irreducible_factors(*polynomials)
+    for x in Line(univariate(p, 0) for p in _projection(curves, 1)).simplest_first:
         yield from (
-            (x, y) for y in Line(_univariate(f.subs({0: x}), 1) for f in curves).simplest_first
+            (x, y) for y in Line(univariate(f.subs({0: x}), 1) for f in curves).simplest_first
         )
-
-
-def _curves(polynomials: Iterable[Polynomial]) -> list[Polynomial]:
-    return list({str(f): f for p in polynomials for f in irreducible_factors(p)}.values())
 
 
 def _solutions(clause: Clause, curves: list[Polynomial]) -> Iterator[Point]:
@@ -68,12 +73,12 @@ def _may_hold_on(clause: Clause, curves: list[Polynomial]) -> bool:
 
 def _sweep(clause: Clause, curves: list[Polynomial], fixed: int) -> Iterator[Point]:
     """The solutions on one line in each strip; the `fixed` unknown's value comes first."""
-    strips = Line(_univariate(p, fixed) for p in _projection(curves, 1 - fixed))
+    strips = Line(univariate(p, fixed) for p in _projection(curves, 1 - fixed))
     for value in strips.simplest_first:
 
         def restricted(atom: Atom, value: Any = value) -> Clause:
-            p = _univariate(atom.value.subs({fixed: value}), 1 - fixed)
-            return Atom(p, atom.signs) if p.degree() > 0 else _sign(p[0]) in atom.signs
+            p = univariate(atom.value.subs({fixed: value}), 1 - fixed)
+            return Atom(p, atom.signs) if p.degree() > 0 else sign_of(p[0]) in atom.signs
 
         yield from ((rational(value), other) for other in _on_line(rewrite(clause, restricted)))
 
@@ -104,28 +109,30 @@ def _on_line(clause: Clause) -> Iterator[sympy.Expr]:
     """A solution of a clause in one unknown from each cell that has one, fractions first."""
     line = Line(atom.value for atom in atoms(clause))
     for value in line.simplest_first:
-        if _holds(clause, lambda p, value=value: _sign(p(value))):
+        if holds(clause, lambda p: sign_of(p(value))):  # noqa: B023
             yield rational(value)
     for k in sorted(range(len(line.minimal)), key=lambda k: line.minimal[k].degree()):
-        if _holds(clause, lambda p, k=k: line.sign(p, k)):
+        if holds(clause, partial(line.sign, k=k)):
             yield line.root(k)
 
 
 def _isolated(clause: Clause, system: list[Polynomial]) -> Iterator[Point]:
     x, y = RING.generators
     for point in _common_zeros([p for p in system if p != 0]):
-        if _holds(clause, lambda p, point=point: _sign(point.enclose(p))):
+        if holds(clause, point.sign):
             yield point.exact[x], point.exact[y]
 
 
 def _common_zeros(system: list[Polynomial], shear: int = 0) -> list[AlgebraicPoint]:
     """Points that include all real common zeros of polynomials, each coprime to the first.
 
-    A shear of the plane gives each its own x, so that its y is a polynomial in that.
+    A shear of the plane gives each its own x, so that its y is a polynomial in that. The Gröbner
+    basis of `real_solutions` already outgrows its budget on the singular points of p^2 + q^2, for
+    quartics p and q.
     """
     x, y = RING.context.gens()
     first, *others = (p.compose(x - shear * y, y) for p in system)
-    eliminant = reduce(flint.fmpq_poly.gcd, (_univariate(first.resultant(p, 1), 0) for p in others))
+    eliminant = reduce(flint.fmpq_poly.gcd, (univariate(first.resultant(p, 1), 0) for p in others))
     points = []
     for minimal, _ in eliminant.factor()[1]:
         if not (roots := len(real_roots(minimal))):
@@ -146,7 +153,7 @@ def _height(p: Polynomial, q: Polynomial, minimal: Any) -> Any:
     """
 
     def over_root(polynomial: Polynomial) -> list[Any]:
-        return [_univariate(c, 0) % minimal for c in coefficients(polynomial, 1)]
+        return [univariate(c, 0) % minimal for c in coefficients(polynomial, 1)]
 
     if any(over_root(curve)[-1].is_zero() for curve in (p, q)):
         return None
@@ -173,15 +180,3 @@ def _subresultants(p: Polynomial, q: Polynomial) -> list[Polynomial]:
         if p is not chain[0]:
             chain.append(p * principal / lead)
     return chain
-
-
-def _holds(clause: Clause, sign: Any) -> bool:
-    return rewrite(clause, lambda atom: sign(atom.value) in atom.signs) is True
-
-
-def _sign(number: Any) -> int:
-    return (number > 0) - (number < 0)
-
-
-def _univariate(polynomial: Polynomial, unknown: int) -> Any:
-    return flint.fmpq_poly([c[0, 0] for c in coefficients(polynomial, unknown)])

@@ -9,6 +9,7 @@ from math import prod
 import sympy
 
 from predprey.errors import TooLargeError
+from predprey.exact.balls import sign_of
 from predprey.exact.deciding import clauses, pinned, plane, solver, witness
 from predprey.exact.deciding.clauses import (
     ANY,
@@ -67,8 +68,7 @@ class Problem:
             return self._reduce(Atom(times(*self.ring.fraction(atom.value)), atom.signs))
 
         whole = clauses.both(self.clause, clauses.rewrite(clause, lift))
-        required = [a for a in clauses.members(whole, every=True) if isinstance(a, Atom)]
-        domain = []
+        required, domain = clauses.required(whole), []
         for variable, signs in zip(self.ring.variables.values(), self.domain, strict=True):
             fewer = signs.intersection(*(a.signs for a in required if a.value == variable))
             domain.append(fewer if fewer in (POSITIVE, NONNEGATIVE) else signs)
@@ -130,9 +130,7 @@ class Problem:
 
     def _guess(self) -> witness.Point | None:
         pairs = zip(self.ring.generators, self.domain, strict=True)
-        clause = clauses.rewrite(
-            self.clause, lambda a: Atom(self.ring.expression(a.value), a.signs)
-        )
+        clause = clauses.mapped(self.clause, self.ring.expression)
         return witness.guess(clause, {g: signs for g, signs in pairs if g.is_Symbol})
 
     def _solve(self) -> dict[sympy.Expr, sympy.Expr] | None:
@@ -157,10 +155,9 @@ class Problem:
             return polynomial.compose(*images, ctx=ring.context)
 
         def over(ring: Ring) -> Clause:
-            return clauses.rewrite(clause, lambda a: Atom(moved(a.value, ring), a.signs))
+            return clauses.mapped(clause, lambda p: moved(p, ring))
 
-        required = (a for a in clauses.members(clause, every=True) if isinstance(a, Atom))
-        pins = [a for a in required if a.signs == ZERO and len(_used(a)) == 1]
+        pins = [a for a in clauses.required(clause) if a.signs == ZERO and len(_used(a)) == 1]
         point: tuple[sympy.Expr, ...] | None
         if len(used) <= 2:
             point = plane.solution(over(plane.RING))
@@ -188,7 +185,7 @@ class Problem:
     def _reduce(self, atom: Atom) -> Clause:
         """Drop the factors whose sign is evident, and settle the atom if the rest allows."""
         scale, factors = atom.value.factor()
-        sign, possible, kept = (scale > 0) - (scale < 0), {1}, []
+        sign, possible, kept = sign_of(scale) or 0, {1}, []
         for factor, power in factors:
             signs = {s**power for s in map(int, self._signs(factor))}
             if len(signs) == 1:
@@ -206,9 +203,7 @@ class Problem:
 
         If `generic`, with any slope.
         """
-        for atom in clauses.members(self.clause, every=True):
-            if not isinstance(atom, Atom):
-                continue
+        for atom in clauses.required(self.clause):
             for i in (i for i, degree in enumerate(atom.value.degrees()) if degree == 1):
                 rest, slope = coefficients(atom.value, i)
                 for sign in (1, -1):
@@ -232,15 +227,15 @@ class Problem:
     def _substitute(self, i: int, top: Polynomial, bottom: Polynomial, signs: Signs) -> "Problem":
         """Put top/bottom, whose bottom is positive, for an unknown, which gets new signs."""
 
-        def change(atom: Atom) -> Atom:
+        def change(polynomial: Polynomial) -> Polynomial:
             total, scale = self.ring.one * 0, self.ring.one
-            for c in reversed(coefficients(atom.value, i)):
+            for c in reversed(coefficients(polynomial, i)):
                 total, scale = times(total, top) + times(c, scale), times(scale, bottom)
-            return Atom(total, atom.signs)
+            return total
 
         domain = (*self.domain[:i], signs, *self.domain[i + 1 :])
         return replace(
-            self, clause=clauses.rewrite(self.clause, change), domain=domain
+            self, clause=clauses.mapped(self.clause, change), domain=domain
         )._simplified()
 
 
