@@ -45,4 +45,5 @@ def test_a_root_inside_a_function_has_its_slope_at_zero():
 def test_a_form_is_nan_where_the_rates_are_not_real():
     field = VectorField.of(Model({"x": "x^a"}, {"a": 2.5}))
     assert field.form([4.0], [2.5], [1], [1]) == pytest.approx([7.5])
-    assert np.isnan(field.form([-4.0], [2.5], [1], [1])).all()
+    with np.errstate(invalid="ignore"):
+        assert np.isnan(field.form([-4.0], [2.5], [1], [1])).all()

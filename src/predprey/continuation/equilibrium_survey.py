@@ -133,7 +133,8 @@ class EquilibriumSurvey:
                 return
         roots = np.array(self._spectrum(y).roots)
         others = roots[abs(roots.real + 1j * (abs(roots.imag) - omega)) > 1e-6 * omega]
-        facts = omega, pair.first_lyapunov(), evidence, direction, bool((others.real < 0).all())
+        l1, switch = float(pair.first_lyapunov()), bool((others.real < 0).all())
+        facts = omega, l1 if np.isfinite(l1) else None, evidence, direction, switch
         self.hopf.append((y, pair))
         self.points.append(Bifurcation("hopf", float(y[-1]), self.named(y), *facts))
 

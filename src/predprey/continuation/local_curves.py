@@ -56,7 +56,7 @@ class LocalProblem(DenseProblem):
     kind: ClassVar[str]
     further: ClassVar[tuple[sympy.Symbol, ...]] = ()
     step_tolerance = 1e-6  # the error that is left is about its square
-    shortest_step = 1e-7
+    event_tolerance, shortest_step = 1e-11, 1e-7
 
     @abstractmethod
     def matrix(self) -> Formulas:
@@ -215,26 +215,31 @@ class FoldProblem(LocalProblem):
         count, per_capita = len(self.steady), self.rectangle.steady.per_capita[self.block]
         lagged = self.compile(list(chain(*_combined(self.linear()))))
 
-        @lru_cache(maxsize=self.max_steps)
-        def at(point: Point) -> tuple[Any, Any, Any]:
+        @lru_cache(maxsize=1)
+        def tests(points: Sequence[Point]) -> tuple[Array, Array, Array]:
             """p B(q, q); the share of the tangent that is along q; and p Delta'(0) q."""
-            _, matrix, sizes = point.solution
-            p, q = _oriented_null_vectors(matrix[..., 0])
-            units, x = self.columns(self.scales(point.u)), point.u[: self.n][self.block]
+            _, jets, sizes = map(np.array, zip(*(point.solution for point in points), strict=True))
+            rows = np.array([(point.u, point.tangent, self.scales(point.u)) for point in points])
+            x, tangent, units = rows[..., : self.n][..., self.block].swapaxes(0, 1)
+            p, q = _oriented_null_vectors(jets[..., 0])
             # The left null vector of the model's own Jacobian, in which x multiplies a row.
-            w = p * units / (sizes * np.where(per_capita, x + RARER * units, 1))
-            w *= np.sign(x[per_capita] + _TINY).prod() / abs(w).max()
-            slope = w @ (q + lagged(point.u).reshape(count, count) @ (q * units) / units)
-            along = q @ (point.tangent[: self.n][self.block] / units)
-            return p @ (matrix[..., 1:-2] @ q) @ q, along, slope
+            factors = np.where(per_capita, x + RARER * units, 1)
+            w = p * units / (sizes * factors) * np.sign(factors).prod(axis=1, keepdims=True)
+            slopes = np.eye(count) + [lagged(point.u).reshape(count, count) for point in points]
+            slope = np.einsum("ki,kij,kj->k", w / units, slopes, q * units) / abs(w).max(axis=1)
+            bend = np.einsum("ki,kijl,kj,kl->k", p, jets[..., 1:-2], q, q)
+            return bend, (q * tangent / units).sum(axis=1), slope
 
-        def bend(point: Point) -> float:
+        def bend(points: Sequence[Point]) -> Array:
             """With q pointing along the curve, as it does exactly at a cusp."""
-            return at(point)[0] * at(point)[1]
+            return tests(points)[0] * tests(points)[1]
+
+        def flat(point: Point) -> bool:
+            return bool(abs(tests((point,))[1]) > 0.9)
 
         return [
-            Event("cusp", bend, lambda _: NOISE**1.5, confirm=lambda p: abs(at(p)[1]) > 0.9),
-            Event("bogdanov-takens", lambda p: at(p)[2], lambda _: NOISE**1.5),
+            Event("cusp", bend, lambda _: NOISE**1.5, flat, stacked=True),
+            Event("bogdanov-takens", lambda ps: tests(ps)[2], lambda _: NOISE**1.5, stacked=True),
         ]
 
 
@@ -343,31 +348,27 @@ class HopfProblem(LocalProblem):
 
     def events(self) -> Sequence[Event]:
         """Bautin points; and fold-Hopf points, if there can be a third root."""
-        expansion = None
+        least = 1e-6 * self.floor  # of kappa, beyond a double zero
 
-        def oscillates(point: Point) -> bool:
-            return bool(point.u[-3] > 1e-6 * self.floor)
-
-        def l1(point: Point) -> float:
+        def l1(points: Sequence[Point]) -> Array:
             """Without its pole at kappa = 0."""
-            nonlocal expansion
-            u, kappa = point.u, point.u[-3]
-            if not oscillates(point):
-                return np.nan
-            expansion = expansion or self.expansion(u)
-            here = expansion.at(u[: self.n], self.rectangle.parameters(u[-2:]))
-            try:
-                value = Hopf(here, kappa**0.5).first_lyapunov()
-            except np.linalg.LinAlgError:
-                value = None
-            return np.nan if value is None else value * (kappa / (kappa + self.floor)) ** 1.5
+            u = np.array([point.u for point in points])
+            kappa = np.where(u[:, -3] > least, u[:, -3], np.nan)
+            x, p = u[:, : self.n].T, self.rectangle.parameters(u[:, -2:]).T
+            pairs = Hopf(self.expansion(u[len(u) // 2]).at(x, p), kappa**0.5)
+            return np.asarray(pairs.first_lyapunov() * (kappa / (kappa + self.floor)) ** 1.5)
 
         def determinant(point: Point) -> float:
             """Over kappa, with which it vanishes at a double zero."""
             slopes = self.balanced(point.solution)[:, 1:-3]
-            return np.linalg.det(slopes) * self.floor / point.u[-3] if oscillates(point) else np.nan
+            return (
+                np.linalg.det(slopes) * self.floor / point.u[-3] if point.u[-3] > least else np.nan
+            )
 
-        events = [Event("bautin", l1), Event("fold-hopf", determinant, lambda _: NOISE**1.5)]
+        events = [
+            Event("bautin", l1, stacked=True),
+            Event("fold-hopf", determinant, lambda _: NOISE**1.5),
+        ]
         planar = (self.block | ~self.held).sum() < 3 and not self.rectangle.model.delayed_terms
         return events[:1] if planar else events
 
@@ -386,12 +387,11 @@ class Hyp0f1(sympy.Function):
         return sympy.hyper([], self.args[:1], self.args[1])._eval_evalf(prec)
 
 
-def _oriented_null_vectors(matrix: Array) -> tuple[Array, Array]:
+def _oriented_null_vectors(matrices: Array) -> tuple[Array, Array]:
     """Unit p and q whose product is a positive multiple of the adjugate, and so is continuous."""
-    if not np.isfinite(matrix.sum()):
-        return matrix[0] * np.nan, matrix[0] * np.nan
-    left, _, right = svd(matrix)
-    return left[:, -1] * np.linalg.det(left @ right), right[-1]
+    left, _, right = np.linalg.svd(np.nan_to_num(matrices))
+    signs = np.linalg.det(left @ right) + 0 * matrices.sum(axis=(1, 2))  # NaN stays NaN
+    return left[..., -1] * signs[:, None], right[:, -1]
 
 
 def _combined(terms: Sequence[tuple[sympy.Expr, Formulas]]) -> Formulas:

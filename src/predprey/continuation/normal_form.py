@@ -35,23 +35,24 @@ class Expansion:
         self._move(y[:-1], problem.parameters_at(y[-1]))
 
     def at(self, x: Array, parameters: Array) -> "Expansion":
-        """The derivatives at any equilibrium x on the same face."""
+        """The derivatives at any equilibrium x on the same face, or at each column of x."""
         moved = copy(self)
         moved._move(x, parameters)
         return moved
 
     def _move(self, x: Array, parameters: Array) -> None:
-        self.u = x[self.coordinates.present] / self.coordinates.unit
+        self.u = (x[self.coordinates.present].T / self.coordinates.unit).T
         self.p = self.field.at_rest(self.u, parameters)
         self.linear = Linear.of(self.field, self.u, parameters)
 
     def form(self, *modes: Mode) -> Complex:
         """The second or third derivative, applied to some modes."""
-        if not (sources := list(self.field.sources)):
-            return np.asarray(self.along(*(v for _, v in modes)))
-        lags = self.linear.lags[1:]
-        directions = [np.append(v, v[sources] * np.exp(-rate * lags)) for rate, v in modes]
-        return np.asarray(self.along(*directions))
+        lags, sources = self.linear.lags[..., 1:], list(self.field.sources)
+        directions = [
+            np.concatenate([v, v[..., sources] * np.exp(-(rate * lags.T).T)], axis=-1).T
+            for rate, v in modes
+        ]
+        return np.asarray(self.along(*directions).T)
 
     def along(self, *directions: Any) -> Any:
         """The derivative along some changes of the states, each followed by the delayed terms."""
@@ -61,17 +62,20 @@ class Expansion:
 class Hopf:
     """The pair of roots +-i omega at an equilibrium.
 
-    `right` is its `mode` in the expansion's coordinates, and `left` is the dual of that.
+    `right` is its `mode` in the expansion's coordinates, and `left` is the dual of that. An
+    expansion at many points has a frequency, and gives a row, for each.
     """
 
-    def __init__(self, expansion: Expansion, omega: float) -> None:
+    def __init__(self, expansion: Expansion, omega: Any) -> None:
         self.expansion, self.omega = expansion, omega
         linear, coordinates = expansion.linear, expansion.coordinates
         # Beside a simple root the inverse is the product of the two eigenvectors, to many digits.
-        inverse = np.linalg.inv(linear.delta(1j * omega * (1 + 1e-12)))
-        k = abs(inverse.diagonal()).argmax()
-        self.right = inverse[:, k] / np.linalg.norm(inverse[:, k] * coordinates.unit)
-        self.left = inverse[k] / (inverse[k] @ linear.slope(1j * omega) @ self.right)
+        inverse = _inverse(linear.delta(1j * omega * (1 + 1e-12)))
+        k = abs(inverse.diagonal(0, -2, -1)).argmax(axis=-1)[..., None, None]
+        column, row = (np.take_along_axis(inverse, k, axis) for axis in (-1, -2))
+        column = column / np.linalg.norm(column * coordinates.unit[:, None], axis=-2, keepdims=True)
+        self.right = column[..., 0]
+        self.left = (row / (row @ linear.slope(1j * omega) @ column))[..., 0, :]
 
     @property
     def mode(self) -> Complex:
@@ -81,19 +85,17 @@ class Hopf:
         mode[coordinates.present] = self.right * coordinates.unit
         return mode
 
-    def first_lyapunov(self) -> float | None:
-        """Re(c1)/omega for that eigenvector; None if 0 or 2 i omega is a root as well."""
+    def first_lyapunov(self) -> Any:
+        """Re(c1)/omega for that eigenvector; NaN if 0 or 2 i omega is a root as well."""
         form, delta, z = self.expansion.form, self.expansion.linear.delta, 1j * self.omega
         mode, mirror = (z, self.right), (-z, self.right.conj())
-        try:
-            squares = np.array([form(mode, mode), form(mode, mirror)])
-            second = np.linalg.solve(delta([2 * z, 0]), squares[..., None])[..., 0]
-        except np.linalg.LinAlgError:
-            return None
-        double, mean = (2 * z, second[0]), (0j, second[1])
+
+        def forced(rate: Any, *modes: Mode) -> Mode:
+            return rate, (_inverse(delta(rate)) @ form(*modes)[..., None])[..., 0]
+
+        double, mean = forced(2 * z, mode, mode), forced(0 * z, mode, mirror)
         terms = [form(mode, mode, mirror), form(mirror, double), 2 * form(mode, mean)]
-        l1 = _real_sum(self.left * np.array(terms)) / (2 * self.omega)
-        return l1 if np.isfinite(l1) else None
+        return _real_sum(self.left * np.array(terms)) / (2 * self.omega)
 
     def direction(self) -> int:
         """The sign of the pair's speed to the right as the parameter rises, without delays."""
@@ -105,9 +107,17 @@ class Hopf:
             return 0
         terms = [at.field.form(at.u, at.p, self.right, move, by=[at.index]) for move in moves]
         speed = _real_sum(self.left * np.array(terms))
-        return (speed > 0) - (speed < 0)
+        return int(speed > 0) - int(speed < 0)
 
 
-def _real_sum(terms: Any) -> float:
-    total = float(terms.sum().real)
-    return 0.0 if abs(total) <= CANCELLED * abs(terms).sum() else total
+def _inverse(matrices: Complex) -> Complex:
+    """NaN for any that is singular."""
+    regular = np.isfinite(np.linalg.slogdet(matrices).logabsdet)[..., None, None]
+    inverses = np.linalg.inv(np.where(regular, matrices, np.eye(matrices.shape[-1])))
+    return np.where(regular, inverses, np.nan)
+
+
+def _real_sum(terms: Complex) -> Any:
+    """Over the first axis and the last."""
+    total = terms.sum(axis=(0, -1)).real
+    return np.where(abs(total) <= CANCELLED * abs(terms).sum(axis=(0, -1)), 0.0, total)

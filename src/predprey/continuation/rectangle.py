@@ -41,9 +41,9 @@ class Rectangle:
         return self.high - self.low
 
     def parameters(self, place: Array) -> Array:
-        """All the parameters."""
-        p = self.steady.parameters.copy()
-        p[self.indices[0]], p[self.indices[1]] = place.tolist()
+        """All the parameters, at a place or at each row of places."""
+        p = np.empty((*place.shape[:-1], len(self.steady.parameters)))
+        p[:], p[..., self.indices] = self.steady.parameters, place
         return p
 
     @cached_property

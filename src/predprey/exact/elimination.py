@@ -168,9 +168,8 @@ def _shapes(system: list[Polynomial], ring: Ring) -> list[Shape] | None:
         return []
     if (matrices := _multiplication(basis, ring)) is None:
         return None
-    if (
-        form := next(filter(_separates, matrices), None)
-    ) is None:  # make every root simple (Seidenberg's lemma)
+    form = next(filter(_separates, matrices), None)
+    if form is None:  # make every root simple (Seidenberg's lemma)
         radical = [
             prod(lifted(f, x) for f, _ in m.charpoly().factor()[1])
             for x, m in zip(ring.variables.values(), matrices, strict=True)

@@ -70,15 +70,21 @@ class Event(NamedTuple):
     """Where `test` changes sign. A test that is NaN, or within its `noise` of zero, has no sign.
 
     `confirm` can reject the zero. `locate` finds it between two points, where Brent's method on
-    corrected points cannot. Unless the test is known to be `continuous`, it must become small.
+    corrected points cannot. Unless the test is known to be `continuous`, it must become small. A
+    `stacked` test takes a list of points, as it is far faster on many at once.
     """
 
     name: str
-    test: Callable[[Point], float]
+    test: Callable[[Any], Any]
     noise: Callable[[Point], float] = lambda _: 0.0
     confirm: Callable[[Point], bool] = lambda _: True
     locate: Callable[[Point, Point], Point] | None = None
     continuous: bool = False
+    stacked: bool = False
+
+    def at(self, *points: Point) -> Array:
+        """The test at each point."""
+        return np.array(self.test(points) if self.stacked else list(map(self.test, points)), float)
 
 
 class Problem(ABC):
@@ -365,7 +371,7 @@ def _find_events(
     """The events between some points, and the jumps."""
     found, jumps = [], []
     for event in events:
-        tests = np.array([event.test(point) for point in points])
+        tests = event.at(*points)
         decided = np.flatnonzero(abs(tests) > [event.noise(point) for point in points])
         for i, j in pairwise(decided.tolist()):
             if (tests[i] > 0) == (tests[j] > 0):
@@ -389,7 +395,7 @@ def _zero(event: Event, a: Point, b: Point, before: float, after: float) -> Poin
     def test(share: float) -> float:
         if share not in tried:
             point = b.problem.along(a, b, share)
-            tried[share] = event.test(point), point
+            tried[share] = event.at(point)[0], point
         return tried[share][0]
 
     allowed = JUMP

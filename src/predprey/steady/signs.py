@@ -33,8 +33,9 @@ def crossings(model: Model) -> Crossings:
     other states, and not a constant, that push it down.
     """
     model = model.without_delay()
-    if all(limit(f, [x]) == 0 for x, f in zip(model.states, model.rhs, strict=True)):
-        return Crossings((), False)  # the usual case, which is known for all values at once
+    rows = zip(model.states, model.rhs, model.per_capita, strict=True)
+    if all(growth is not None or limit(f, [x]) == 0 for x, f, growth in rows):
+        return Crossings((), False)  # the usual case
     rates = dict(zip(model.states, model.rates(), strict=True))
     limits = {x: limit(rates[x], [x]) for x in rates if x.name not in model.signed}
     at_zero = {x: f for x, f in limits.items() if f}

@@ -28,20 +28,24 @@ _SPARE_WINDOWS = 12  # spent on stable roots other than the rightmost
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """x'(t) = the sum over k of matrices[k] x(t - lags[k])."""
+    """x'(t) = the sum over k of matrices[k] x(t - lags[k]).
+
+    Several equations may be stacked on a first axis. They have only `delta` and `slope`.
+    """
 
     lags: Array
     matrices: Array
 
     @staticmethod
     def of(field: VectorField, u: Array, p: Array) -> "Linear":
-        """The linearisation of a field, with or without delays, at its equilibrium u."""
+        """The linearisation of a field at its equilibrium u, or at each column of u and p."""
         _, present, past = field.linearise(0.0, u, field.at_rest(u, p), field.delayed)
-        matrices = np.zeros((1 + len(field.sources), len(u), len(u)))
-        matrices[0] = present
-        for j, source in enumerate(field.sources):
-            matrices[1 + j, :, source] = past[:, j]
-        return Linear(np.append(0.0, field.lags_at(field.at_rest(u, p))), matrices)
+        matrices = np.zeros((*u.shape[1:], 1 + len(field.sources), len(u), len(u)))
+        lags = np.zeros(matrices.shape[:-2])
+        matrices[..., 0, :, :] = present.T.mT
+        for j, lag in enumerate(field.lags_at(field.at_rest(u, p))):
+            matrices[..., 1 + j, :, field.sources[j]], lags[..., 1 + j] = past[:, j].T, lag
+        return Linear(lags, matrices)
 
     @staticmethod
     def ordinary(jacobian: Array) -> "Linear":
@@ -59,12 +63,12 @@ class Linear:
 
     def _sum(self, z: Complex, weights: Any) -> Any:
         factors = weights * np.exp(-z[..., None] * self.lags)
-        flat = factors @ self.matrices.reshape(len(self.lags), -1)
+        flat = factors[..., None, :] @ self.matrices.reshape(*self.lags.shape, -1)
         return flat.reshape(*z.shape, *self._identity.shape)
 
     @cached_property
     def _identity(self) -> Array:
-        return np.eye(self.matrices.shape[1])
+        return np.eye(self.matrices.shape[-1])
 
     def groups(self) -> list[NDArray[np.intp]]:
         """The groups of states that all act on one another. Each has roots of its own."""

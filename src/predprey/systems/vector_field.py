@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from predprey.model.expression import TIME
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array
-from predprey.systems.tape import Arithmetic, at_one_point, derivatives, record, with_gradients
+from predprey.systems.tape import Arithmetic, derivatives, record, with_gradients
 
 Rates = Callable[[float, Array], list[float]]
 UNDEFINED = 1e100  # a rate so large that an integrator retries with a shorter step
@@ -67,13 +67,14 @@ class VectorField:
         A direction may be complex. It moves u and then, if it is longer, the entries `by` of p.
         """
         size, compiled = len(self.u) + len(by), _form(self, tuple(by), len(directions))[1]
-        padded = [x for v in directions for x in (*np.asarray(v).tolist(), *[0.0] * size)[:size]]
-        values = compiled(0.0, *np.asarray(u).tolist(), *np.asarray(p).tolist(), *padded)
-        return np.array(values, complex if complex in map(type, padded) else float)
+        padded = [x for v in directions for x in (*v, *[0.0] * size)[:size]]
+        values = compiled(0.0, *np.asarray(u), *np.asarray(p), *padded)
+        return np.array(np.broadcast_arrays(*values, *np.asarray(u)[:1])[:-1])
 
     def lags_at(self, p: Array) -> Array:
         """The lag of each delayed term, from the parameters alone."""
-        return np.array(self._lags(*p[: len(self.p) - len(self.sources)]), dtype=float)
+        lags = self._lags(*p[: len(self.p) - len(self.sources)])
+        return np.array(np.broadcast_arrays(*lags) if p.ndim > 1 else lags, dtype=float)
 
     def at_rest(self, u: Array, p: Array) -> Array:
         """The parameters, followed by the delayed terms of a solution that stays at u."""
@@ -169,4 +170,4 @@ def _form(field: VectorField, by: tuple[int, ...], order: int) -> tuple[Any, Cal
     lower = field.rates if order == 1 else _form(field, by, order - 1)[0]
     along = dict(zip(variables, directions[-len(variables) :], strict=True))
     rates = derivatives(lower, along)
-    return rates, at_one_point(rates, [TIME, *field.u, *field.p, *directions])
+    return rates, record(rates, [TIME, *field.u, *field.p, *directions])
