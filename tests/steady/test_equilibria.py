@@ -236,3 +236,10 @@ def test_a_function_of_two_arguments():
     found = pp.equilibria(Model({"x": "atan2(x, 1) - pi*x/4"}))
     assert [e.state["x"] for e in found] == pytest.approx([0, 1])
     assert [e.stability for e in found] == ["unstable", "stable"]
+
+
+def test_a_saturating_chain_of_six_is_solved_exactly():
+    eaten = [f"x{k}*x{k + 1}/(1 + x{k})" for k in range(5)] + ["0"]
+    rates = {f"x{k}": f"{eaten[k - 1]} - x{k}*(0.25 + 0.05*x{k}) - {eaten[k]}" for k in range(1, 6)}
+    found = pp.equilibria(Model({"x0": f"x0*(1 - x0/2) - {eaten[0]}", **rates}))
+    assert found.complete and sorted(len(e.absent) for e in found) == [2, 3, 4, 5, 6]

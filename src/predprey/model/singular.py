@@ -214,7 +214,9 @@ def one_sided_limit(expr: sympy.Expr, x: sympy.Symbol) -> sympy.Expr | None:
             return a / b if above == below else sympy.S.Zero
     # sympy guesses the limit of x^(n - 1) without knowing n.
     exponents = [p.exp for p in expr.atoms(sympy.Pow) if p.base.has(x)]
-    awkward = any(k.q > _MOST_DENOMINATOR if k.is_Rational else k.free_symbols for k in exponents)
+    awkward = any(
+        k.is_Rational and k.q > _MOST_DENOMINATOR or k.free_symbols - {x} for k in exponents
+    )
     if awkward or expr.has(sympy.Piecewise) or sympy.count_ops(expr) > _MOST_OPERATIONS:
         return None
     positive = _as_positive(expr)

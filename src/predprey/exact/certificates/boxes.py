@@ -5,10 +5,9 @@ only by an enclosure. It proves strict signs and never refutes.
 """
 
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice, product
-from math import prod
 from typing import Any
 
 import flint
@@ -109,7 +108,7 @@ def _settled(clause: Clause, box: Box, wide: tuple[sympy.Symbol, ...]) -> Clause
 
     def settle(atom: Atom) -> Clause:
         for form in _forms(atom.value, wide):
-            if (side := _sign(form, box)) or form == 0:
+            if (side := ranges.sign(form, box)) or form == 0:
                 return side in atom.signs
         if len(atom.signs) == 2 and 0 in atom.signs:
             low, high = ranges.bounds(atom.value, box)
@@ -117,17 +116,6 @@ def _settled(clause: Clause, box: Box, wide: tuple[sympy.Symbol, ...]) -> Clause
         return atom
 
     return clauses.rewrite(clause, settle)
-
-
-def _sign(form: sympy.Expr, box: Box) -> int:
-    """`ranges.sign`, which can differentiate in one symbol only, on each term of a sum."""
-    if form.is_Mul:
-        return prod(_sign(part, box) for part in form.args)
-    if form.is_Add and len(form.free_symbols) > 1:
-        first, *others = sorted(form.args, key=_size)
-        if (side := ranges.sign(first, box)) and all(ranges.sign(t, box) == side for t in others):
-            return side
-    return ranges.sign(form, box)
 
 
 def _fails_at(clause: Clause, point: Mapping[sympy.Symbol, Ball]) -> bool:
@@ -147,34 +135,18 @@ def _extremes(ends: Range, unit: Ball) -> list[Ball]:
 
 @lru_cache(maxsize=1024)
 def _forms(expr: sympy.Expr, wide: tuple[sympy.Symbol, ...]) -> list[sympy.Expr]:
-    """Ways to write a formula, of which any may give the best range."""
+    """A formula factored and as it is written: either may give the better range."""
     try:
         factored = factor(expr)
     except (TooLargeError, ZeroDivisionError):
         factored = expr
-    used = [x for x in wide if expr.has(x)]
-    groupings = [used, *([x] for x in used)] if len(expr.free_symbols) > 1 else []
-    gathered = (sympy.Mul(*_gathered(factored, symbols)) for symbols in groupings)
-    forms = dict.fromkeys([factored, expr, *gathered])
-    return [form for form in forms if _longest_sum(form, used) <= MAX_TERMS]
 
+    def is_short(form: sympy.Expr) -> bool:
+        return all(len(s.args) <= MAX_TERMS for s in form.atoms(sympy.Add) if s.has(*wide))
 
-def _longest_sum(expr: sympy.Expr, wide: list[sympy.Symbol]) -> int:
-    return max((len(part.args) for part in expr.atoms(sympy.Add) if part.has(*wide)), default=0)
+    return list(filter(is_short, dict.fromkeys([factored, expr])))
 
 
 @lru_cache(maxsize=4096)
 def _size(expr: sympy.Expr) -> int:
     return sum(1 for _ in sympy.preorder_traversal(expr))
-
-
-def _gathered(factored: sympy.Expr, symbols: list[sympy.Symbol]) -> Iterator[sympy.Expr]:
-    """Each factor, with the terms that are alike in some symbols taken together."""
-    for part in sympy.Mul.make_args(factored):
-        base, exponent = part.args if part.is_Pow else (part, 1)
-        groups: dict[sympy.Expr, list[sympy.Expr]] = {}
-        for term in sympy.Add.make_args(base):
-            coefficient, shape = term.as_independent(*symbols, as_Add=False)
-            groups.setdefault(shape, []).append(coefficient)
-        terms = (shape * sympy.Add(*numbers) for shape, numbers in groups.items())
-        yield sympy.Add(*terms, evaluate=False) ** exponent

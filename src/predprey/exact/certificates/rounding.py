@@ -28,7 +28,7 @@ def negative_definite(expr: sympy.Expr, point: Point) -> bool:
     states = list(point)
     ring = Ring.of([expr, *point.values()], states)
     roots = ring.generators[len(states) :]
-    if len(roots) != 1 or not (roots[0].is_number and roots[0].is_algebraic):
+    if len(roots) != 1 or not (roots[0].is_algebraic and enclose(roots[0], {}).is_finite()):
         return False
     try:
         top, bottom = ring.fraction(expr)

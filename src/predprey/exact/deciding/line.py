@@ -22,7 +22,7 @@ class Line:
             spans = [_ends(root) for root in real_roots(prod(factors))]  # these are disjoint
         outside = 2 + max((abs(end) for span in spans for end in span), default=flint.fmpq(0))
         fenced = [(-outside, -outside), *spans, (outside, outside)]
-        self.samples = [simplest_between(high, low) for (_, high), (low, _) in pairwise(fenced)]
+        self.samples = [_between(high, low) for (_, high), (low, _) in pairwise(fenced)]
         self.minimal = [
             next(f for f in factors if f(low) * f(high) < 0) for low, high in pairwise(self.samples)
         ]
@@ -49,10 +49,10 @@ def _ends(ball: Any) -> tuple[Any, Any]:
     return middle - radius, middle + radius
 
 
-def simplest_between(low: Any, high: Any) -> Any:
+def _between(low: Any, high: Any) -> Any:
     """The simplest fraction strictly between two others, by their continued fractions."""
     if low < 0:
-        return flint.fmpq(0) if high > 0 else -simplest_between(-high, -low)
+        return flint.fmpq(0) if high > 0 else -_between(-high, -low)
     wholes = []
     while (whole := low.floor()) + 1 >= high:
         wholes.append(whole)
