@@ -38,19 +38,56 @@ def immunotherapy():
     return problem(rates, dict.fromkeys(rates, 1), [0, 1], 350, "maximise", "X - Y + Z - 1e8*u")
 
 
-def test_a_collapsing_tumour_beats_every_constant_dose_and_is_not_called_optimal():
-    best = optimal_control(immunotherapy(), starts=3)
-    assert best.objective > -1.04478e11  # the full dose throughout
-    assert not best.confirmed and not best.to_dict()["confirmed"]
-    assert "not an optimum" in str(best) and said(best, "No optimum was confirmed")
+def test_the_dose_that_makes_a_tumour_collapse_is_a_confirmed_optimum():
+    best = quick(immunotherapy(), tolerance=1e-4)
+
+    def objective(shift):
+        def field(t, s):
+            x, y, z, u = (
+                s[0],
+                math.exp(min(s[1], 25)),
+                s[2],
+                np.interp(t + shift, best.t, best["u"]),
+            )
+            return [
+                8.5e-5 * y - 0.03 * x + 0.1245 * x * z / (2e7 + z),
+                0.18 * (1 - 1e-9 * y) - x / (1e5 + y),
+                5 * x * y / (1e3 + y) - 10 * z + 1e8 * u,
+                x - y + z - 1e8 * u,
+            ]
+
+        return solve_ivp(field, (0, 350), [1, 0, 1, 0], "LSODA", rtol=1e-9, atol=1e-9).y[3, -1]
+
+    assert best.confirmed and best.objective == pytest.approx(objective(0), rel=1e-6)
+    assert best.objective > max(objective(-2), objective(2), -1.04478e11)  # the full dose
     assert min(x.min() for x in best.states.values()) >= 0 and said(best, "Y stays positive")
+
+
+def test_a_fast_linear_state_is_resolved_and_not_called_unstable():
+    # A unit of dose at t lowers log T by 50 (1 - exp(-20 (50 - t))), and costs 1e5 u^2.
+    rates = {"T": "0.1*T - 1e3*D*T", "D": "u - 20*D"}
+    best = quick(problem(rates, {"T": 1, "D": 0}, [0, 0.01], 50, "minimise", "1e5*u^2", "log(T)"))
+    assert best.confirmed and best.objective == pytest.approx(5 - (50 - 0.075) / 160, rel=1e-6)
+
+
+def test_a_very_fast_start_is_no_moving_front():
+    rates, start = {"x": "y", "y": "1e7*(u - y)"}, {"x": 1, "y": 0}
+    best = quick(problem(rates, start, [-9, 9], 1, "minimise", "x^2 + u^2", signed=["y"]))
+    assert best.confirmed and best.objective == pytest.approx(math.tanh(1), rel=1e-6)
+
+
+def test_a_pulse_that_a_state_sets_off():
+    rates = {"s": "1", "x": "-100*exp(-pi*((s - 3.73)/0.01)^2)*x - u*x"}
+    best = quick(problem(rates, {"s": 0, "x": 1}, [0, 2], 10, "maximise", "2*u - u^2/2", "log(x)"))
+    assert best.confirmed and best.objective == pytest.approx(4, rel=1e-6)
 
 
 def test_the_best_constant_is_returned_when_no_start_converges(monkeypatch):
     monkeypatch.setitem(collocation._IPOPT, "max_iter", 0)
     best = quick(problem({"x": "-u*x"}, {"x": 1}, [0, 1], 2, "minimise", "x"))
     assert best.objective == pytest.approx(1 - math.exp(-2), rel=1e-9) and (best["u"] == 1).all()
-    assert not best.confirmed and said(best, "maximum iterations")
+    assert not best.confirmed and not best.to_dict()["confirmed"] and "not an optimum" in str(best)
+    assert said(best, "No optimum was confirmed") and said(best, "maximum iterations")
 
 
 def test_a_local_optimum_is_not_kept_when_a_constant_is_better():

@@ -5,13 +5,15 @@ formulas, a delayed state included, is then a fixed linear map of the unknowns, 
 fit the mesh, and the derivatives of the whole programme follow from those at one point.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import casadi
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from predprey.control import compiled
 from predprey.control.interrupts import interruptible
@@ -51,6 +53,11 @@ def _interpolation(mesh: Array, times: Array, basis: Basis = _CUBIC) -> Any:
     weights = basis.values(fractions)
     weights[abs(weights) < 1e-9] = 0  # at a node, where exact zeros keep the matrix sparse
     return _banded(weights / weights.sum(axis=1, keepdims=True), interval, len(mesh) - 1)
+
+
+def hats(mesh: Array, times: Array) -> Any:
+    """The map from a control's values on the mesh to its values at `times`."""
+    return _interpolation(mesh, times, _LINE)
 
 
 def _banded(rows: Array, interval: Any, intervals: int) -> Any:
@@ -119,6 +126,11 @@ class Collocation:
         """The coordinates at any times."""
         return _interpolation(self.mesh, times) @ self.v
 
+    def slopes(self, fractions: Array) -> Array:
+        """Each coordinate's change per interval, at these fractions of every interval."""
+        values = sliding_window_view(self.v, 4, axis=0)[::3]
+        return np.asarray(values.swapaxes(0, 1) @ _CUBIC.slopes(fractions).T)
+
     def on(self, mesh: Array) -> "Collocation":
         """The same path on another mesh."""
         return Collocation(
@@ -169,6 +181,15 @@ class Collocation:
         sizes = [np.abs(self._terms(s)).sum() for s in (0.0, shift)]
         return float(max((s for s in sizes if 0 < s < np.inf), default=1.0))
 
+    def flat(self, v: Any, u: Any) -> Array:
+        """Values for the coordinates and for the controls, as one vector of unknowns."""
+        return np.r_[np.broadcast_to(v, self.v.shape).flat, np.broadcast_to(u, self.u.shape).flat]
+
+    @property
+    def gains(self) -> Array:
+        """What takes the rates at the collocation points to scaled changes per interval."""
+        return np.repeat(np.diff(self.mesh), 3)[:, None] / self.scales[0]
+
 
 def _before(times: Array) -> Array:
     """A row of slightly earlier times: a jump in t at an interval's end belongs to the next one."""
@@ -189,8 +210,8 @@ def _argument_map(unknowns: Unknowns, mesh: Array, times: Array) -> Any:
     for row, (i, lag) in enumerate(system.lags, n):
         place = sparse.coo_array(([1.0], ([row], [i])), (width, n))
         states += sparse.kron(_interpolation(mesh, times - lag), place, "csr")
-    hats = _interpolation(mesh, unknowns.deciding(times), _LINE)
-    controls = sparse.kron(hats, sparse.eye_array(width, m, k=m - width), "csr")
+    lines = hats(mesh, unknowns.deciding(times))
+    controls = sparse.kron(lines, sparse.eye_array(width, m, k=m - width), "csr")
     return sparse.hstack([states, controls], "csr")
 
 
@@ -206,10 +227,10 @@ def _blocks(function: casadi.Function, z: casadi.MX, *more: Any) -> casadi.MX:
     return casadi.sparsity_cast(function.map(z.shape[1])(z, *more), pattern)
 
 
-def _programme(
-    guess: Collocation, scale: Array, gains: Array, weight: float, barrier: float
-) -> Any:
-    """Minimise weight * objective, where each cubic's slope is gains * rates at its nodes."""
+def _programme(guess: Collocation, barrier: float) -> Any:
+    """Minimise the cost, of about 1 for each interval, where each cubic's slopes are the rates."""
+    scale, gains = guess.flat(*guess.scales), guess.gains
+    weight = guess.system.sign * len(guess.mesh) / guess.size
     system, mesh, p = guess.system, guess.mesh, guess.system.p
     (running, terminal), n, count = guess.unknowns.stages, len(system.x0), len(mesh) - 1
     times = points(mesh)[1:]
@@ -244,31 +265,40 @@ def _programme(
     return casadi.nlpsol("direct", "ipopt", programme, options)
 
 
+def _multipliers(guess: Collocation, of_constraints: Array) -> Array:
+    """Those of the rates and the running objective, from the programme's."""
+    adjoints = -of_constraints.reshape(guess.gains.shape) * guess.gains
+    costs = guess.system.sign * quadrature(guess.mesh)
+    return np.c_[adjoints * guess.size / len(guess.mesh), costs].T
+
+
 @interruptible()
 def optimise(guess: Collocation, barrier: float, margin: float) -> tuple[Collocation, str]:
     """The nearest optimum on the guess's mesh; or else the last iterate, and why it is none.
 
     A small `barrier` trusts the guess more. Floored states stay above `margin` times their start.
     """
-    system, mesh, (v_scale, u_scale) = guess.system, guess.mesh, guess.scales
-
-    def flat(v: Any, u: Any) -> Array:
-        return np.r_[np.broadcast_to(v, guess.v.shape).flat, np.broadcast_to(u, guess.u.shape).flat]
-
-    scale, n = flat(v_scale, u_scale), len(v_scale)
+    system, mesh, flat = guess.system, guess.mesh, guess.flat
+    scale, n, solver = flat(*guess.scales), len(system.x0), _programme(guess, barrier)
     low = flat(np.where(guess.unknowns.floored, margin * system.x0, -np.inf), system.low)
     high = flat(np.inf, system.high)
     low[:n] = high[:n] = guess.unknowns.start
-    gains = np.repeat(np.diff(mesh), 3)[:, None] / v_scale
-    weight = system.sign * len(mesh) / guess.size
-    solver = _programme(guess, scale, gains, weight, barrier)
     found = solver(
         x0=flat(guess.v, guess.u) / scale, lbx=low / scale, ubx=high / scale, lbg=0, ubg=0
     )
     status = solver.stats()["return_status"].replace("_", " ").lower()
     failure = "" if solver.stats()["success"] else f'IPOPT stopped with "{status}"'
     v, u = np.split(np.clip(found["x"].full().ravel() * scale, low, high), [guess.v.size])
-    adjoints = -found["lam_g"].full().reshape(gains.shape) * gains / abs(weight)
-    multipliers = np.c_[adjoints, system.sign * quadrature(mesh)].T
+    multipliers = _multipliers(guess, found["lam_g"].full())
     u = resampled(guess.unknowns.deciding(mesh), mesh, u.reshape(guess.u.shape))
     return Collocation(guess.unknowns, mesh, v.reshape(guess.v.shape), u, multipliers), failure
+
+
+@interruptible()
+def with_multipliers(path: Collocation) -> Collocation:
+    """A path that already solves the equations, with the multipliers for its control as it is."""
+    solver, w = _programme(path, 1), path.flat(path.v, path.u) / path.flat(*path.scales)
+    states = slice(len(path.system.x0), path.v.size)
+    jacobian = solver.get_function("nlp_jac_g")(w, [])[1].sparse()[:, states]
+    gradient = solver.get_function("nlp_grad_f")(w, [])[1].full().ravel()[states]
+    return replace(path, multipliers=_multipliers(path, spsolve(jacobian.T, -gradient)))

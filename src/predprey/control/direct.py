@@ -47,7 +47,7 @@ def converge(path: Collocation, tolerance: float, rival: float) -> Outcome:
     chases = 0
     order = 3 if path.system.lags else 5  # delays carry corners into the intervals
     for done in range(_ROUNDS):
-        errors, gain, work = drift(path), _gain(path), work + len(path.mesh)
+        errors, gain, work = drift(path), gains(path), work + len(path.mesh)
         error, wanted = errors.sum() + gain.sum(), _goal(tolerance, done, work)
         if path.system.sign * path.objective - max(3 - done, 0) * error * path.size > rival:
             return Outcome(path, None, error)
@@ -63,8 +63,8 @@ def converge(path: Collocation, tolerance: float, rival: float) -> Outcome:
             if errors.sum() < 1e-11 and done >= 2:
                 return Outcome(path, failure=UNSTABLE)
         wanted = _goal(tolerance, done + 1, work + len(path.mesh))
-        pieces = np.maximum(_pieces(errors, slack * wanted, order), _pieces(gain, wanted, 2))
-        pieces = np.maximum(pieces, 6 * faulty)
+        pieces = np.maximum(needed_pieces(errors, slack * wanted, order), 6 * faulty)
+        pieces = np.maximum(pieces, needed_pieces(gain, wanted, 2))
         if pieces.sum() > _MOST_INTERVALS:
             break
         margin = max(tolerance, min(gain.sum(), wanted / 10))
@@ -86,7 +86,7 @@ def _goal(tolerance: float, done: int, work: int) -> float:
     return max(tolerance, min(tolerance * (100 if done == _PATIENCE else 1000), 1e-3))
 
 
-def _pieces(errors: Array, allowed: float, order: int) -> Array:
+def needed_pieces(errors: Array, allowed: float, order: int) -> Array:
     """How many pieces each interval needs, to share the allowed error out at the least cost."""
     if errors.sum() <= allowed / 2:
         return np.ones(len(errors), dtype=int)
@@ -97,27 +97,32 @@ def _pieces(errors: Array, allowed: float, order: int) -> Array:
 def drift(path: Collocation) -> Array:
     """Each interval's relative error in states and objective, by a finer quadrature.
 
-    A defect d leaves an error of about d/(1 + h k) in a state that decays at the rate k, and moves
-    the objective by d times the adjoint, however rare the state is just then.
+    A defect d(s) leaves the error int exp(h J (1 - s)) d ds. Radau's points cancel the term in J,
+    and in a linear equation the first term too, so we take the one in J^2 as well. The error
+    shrinks by about 1 + h k in a state that decays at the rate k, and it moves the objective by the
+    adjoint times itself, however rare the state is just then.
     """
     h, times, n = np.diff(path.mesh), points(path.mesh)[1:], path.v.shape[1]
     finer = within(path.mesh, _FINER.nodes)
     finer[:, 0] *= 1 + 4e-14  # just past any jump
     rates = path.running("value", path.arguments(finer.ravel()), finer.ravel())
-    integrals = h * (rates.reshape(-1, *finer.shape) @ _FINER.weights)
-    running = path.running("value", path.z, times)[-1] * quadrature(path.mesh)
-    steps = np.vstack([np.diff(path.v[::3], axis=0).T, running.reshape(-1, 3).sum(axis=1)])
-    log = path.unknowns.log
-    decay = -np.einsum("iki->ik", _derivatives(path, "jacobian")[:n, :, :n])
-    effect = np.where(log, _shares(path, path.v), 1 / path.scales[0])[3::3].T / (
-        1 + h * decay.reshape(n, -1, 3).min(axis=2).clip(0)
-    )
+    changes = h[:, None] * rates.reshape(-1, *finer.shape)
+    defect, slopes = changes[:n] - path.slopes(_FINER.nodes), _derivatives(path, "jacobian")
+    slopes = slopes[:n, :, :n].reshape(n, -1, 3, n) * h[:, None, None]
+    feedback = np.einsum("ikj,jki->ik", *[abs(slopes[:, :, 1])] * 2).clip(max=1)
+    moment = defect @ (_FINER.weights * (1 - _FINER.nodes) ** 2 / 2)
+    effect = np.where(path.unknowns.log, _shares(path, path.v), 1 / path.scales[0])[3::3].T
+    damping = 1 + (-np.einsum("ikci->ikc", slopes)).min(axis=2).clip(0)
+    effect = effect / damping
     if path.multipliers is not None:
         adjoints = np.abs(path.multipliers[:n]).reshape(n, -1, 3).sum(axis=2) / h
         effect = np.maximum(effect, adjoints / path.size)
-    errors = np.abs(integrals - steps) * np.vstack([effect, 0 * h + 1 / path.size])
-    errors[:, path.unknowns.leaping(path.mesh)] = 0  # made short enough from the start
-    return np.nan_to_num(errors.max(axis=0), nan=1.0, posinf=1.0)
+    states = (abs(defect @ _FINER.weights) + feedback * abs(moment) / damping) * effect
+    running = path.running("value", path.z, times)[-1] * quadrature(path.mesh)
+    objective = abs(changes[n] @ _FINER.weights - running.reshape(-1, 3).sum(axis=1)) / path.size
+    errors = np.maximum(states.max(axis=0), objective)
+    errors[path.unknowns.leaping(path.mesh)] = 0  # made short enough from the start
+    return np.nan_to_num(errors, nan=1.0, posinf=1.0)
 
 
 def _shares(path: Collocation, v: Array) -> Array:
@@ -145,7 +150,7 @@ def _dips(path: Collocation) -> Any:
     return (v < 0).any(axis=1).reshape(-1, 21).any(axis=1)
 
 
-def _sensitivity(path: Collocation) -> tuple[Array, Array]:
+def sensitivity(path: Collocation) -> tuple[Array, Array]:
     """At each collocation point, the terms of dH/du and d2H/du2, times its quadrature weight."""
     m = len(path.system.low)
     terms = _derivatives(path, "jacobian")[:, :, -m:] * path.multipliers[..., None]
@@ -153,21 +158,21 @@ def _sensitivity(path: Collocation) -> tuple[Array, Array]:
     return terms, np.einsum("iki->ki", hessians[-m:, :, -m:]).clip(1e-300)
 
 
-def _gain(path: Collocation) -> Array:
+def gains(path: Collocation) -> Array:
     """The share of the objective that each interval could gain if its control were unrestricted.
 
     It is how far the Hamiltonian is from its optimum in u, which Pontryagin's principle makes zero.
     """
-    (terms, curvature), system, reach = _sensitivity(path), path.system, path.scales[1]
+    (terms, curvature), system, reach = sensitivity(path), path.system, path.scales[1]
     slope, u = terms.sum(axis=0), resampled(points(path.mesh)[1:], path.mesh, path.u)
     move = np.clip(-slope / curvature, system.low - u, system.high - u).clip(-reach, reach)
-    gains = np.nan_to_num(-move * (slope + curvature * move / 2)).clip(0)
-    return gains.reshape(len(path.mesh) - 1, -1).sum(axis=1) / path.size
+    each = np.nan_to_num(-move * (slope + curvature * move / 2)).clip(0)
+    return each.reshape(len(path.mesh) - 1, -1).sum(axis=1) / path.size
 
 
 def indifferent(path: Collocation) -> dict[str, float]:
     """For each control that has no measurable effect over a final stretch, when that begins."""
-    (terms, curvature), reach, times = _sensitivity(path), path.scales[1], points(path.mesh)
+    (terms, curvature), reach, times = sensitivity(path), path.scales[1], points(path.mesh)
     effect = (np.abs(terms).sum(axis=0) + curvature * reach) * reach
     felt = effect * times[-1] > 1e-6 * path.size * np.abs(path.multipliers[-1])[:, None]
     last = (times[1:, None] * felt).max(axis=0)

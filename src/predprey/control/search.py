@@ -11,6 +11,7 @@ from predprey import display, progress
 from predprey.control import direct, sweep
 from predprey.control import starts as first
 from predprey.control.collocation import Collocation, Unknowns, optimise
+from predprey.control.descent import descend
 from predprey.control.direct import Outcome
 from predprey.control.replay import Replay, replay
 from predprey.control.result import OptimalControl
@@ -128,7 +129,9 @@ class Search:
                     outcomes.append(outcomes[-1])
                 else:
                     last, rival = path.objective, min([bound, self._cost(self._best(outcomes))])
-                    outcomes.append(direct.converge(path, self.tolerance, rival))
+                    outcome = direct.converge(path, self.tolerance, rival)
+                    moving = outcome.failure == direct.FRONT
+                    outcomes.append(descend(outcome.path, self.tolerance) if moving else outcome)
                 bar.update()
         if not self._best(outcomes):  # a control that falls short of optimal may still be good
             for outcome in outcomes[:1] + failures:
