@@ -271,3 +271,18 @@ def test_units_change_no_label(unit, backend):
         "extinction",
         "coexistence",
     }
+
+
+@pytest.mark.parametrize("backend", ["auto", "scipy"])
+def test_no_run_leaps_over_a_narrow_barrier(backend, monkeypatch):
+    monkeypatch.setenv("PREDPREY_BACKEND", backend)
+    model = Model({"x": "1 - x/10 - 2*exp(-((x - 5)/0.01)^2)"})
+    assert [a.share for a in basins(model, {"x": (0, 10)}, resolution=20).attractors] == [0.5, 0.5]
+
+
+def test_a_state_that_is_zero_at_every_equilibrium_has_a_size_in_any_units():
+    wells = Model({"x": "v", "v": "x - x^3 - v/2"}, signed=["x", "v"])
+    found = basins(rescaled(wells, {"x": 1e25, "v": 1e-25}, 1e25), resolution=12)
+    assert [a.share for a in found.attractors] == [0.5, 0.5] and 1e-26 < found.ranges["v"][
+        1
+    ] < 1e-24

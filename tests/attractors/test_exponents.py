@@ -67,6 +67,19 @@ def test_a_start_on_an_unstable_equilibrium_is_left():
     assert focus.stability == "unstable" and found.dimension == 1
 
 
+def test_a_slow_exponent_beside_a_very_fast_one():
+    model = Model({"x": "x*(1 - x) - y/10", "y": "1e6*(x - y)"}, initial={"x": 0.5, "y": 0})
+    found = lyapunov_exponents(model, 200)
+    assert found.exponents == pytest.approx([-0.9, -1e6], rel=1e-3) and found.dimension == 0
+
+
+@pytest.mark.parametrize(("rate", "start"), [("-1e-4*x*y", 1), ("y*(x/100 - y)", 1e-200)])
+def test_a_run_that_is_still_on_its_way_says_so(rate, start):
+    model = Model({"x": "x*(1 - x)", "y": rate}, initial={"x": 0.5, "y": start})
+    assert "not settled, as y keeps" in lyapunov_exponents(model, 2000).notes[0]
+    assert not lyapunov_exponents(model, 1e6).notes
+
+
 def test_a_forced_model():
     found = lyapunov_exponents(Model({"x": "x*(2 + 3*sin(t) - x)"}, initial={"x": 1}), 3000)
     assert_within_errors(found, [-2], 0.1)

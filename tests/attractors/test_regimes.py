@@ -86,3 +86,10 @@ def test_a_centre_is_not_an_oscillation():
 def test_bad_input(model, ranges, message):
     with pytest.raises(InputError, match=message):
         regimes(model, ranges)
+
+
+def test_runs_that_go_negative_are_told_of_the_flag():
+    model = Model({"x": "x - x^3/3 - y + c", "y": "e*(x + 0.7 - 0.8*y)"}, {"c": 0.5, "e": 0.08})
+    ranges = {"c": (0.5, 1), "e": (0.05, 0.1)}
+    assert "--signed" in regimes(model, ranges, resolution=2).notes[-1]
+    assert regimes(model.with_signed("x", "y"), ranges, resolution=2).regimes == (("oscillation",),)

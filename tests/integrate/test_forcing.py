@@ -85,6 +85,29 @@ def test_a_pulse_that_a_state_sets_off_beside_a_delay(pulse, area):
     assert run.end["x"] == pytest.approx(math.exp(-1), rel=1e-5)
 
 
+def test_a_window_between_two_steep_responses(backend):
+    rates = {"s": "s/100", "x": "-x*s^400/(2^400 + s^400)*2.02^400/(2.02^400 + s^400)"}
+    run = simulate(Model(rates, initial={"s": 1, "x": 1}), 130, backend=backend)
+    area = 100 * math.log(1.01) / (1 - 1.01**-400)
+    assert run.end["x"] == pytest.approx(math.exp(-area), rel=1e-7)
+
+
+def test_a_pulse_at_the_turn_of_a_signed_state(backend):
+    rates = {"u": "-v", "v": "u", "x": "-x*exp(-1e5*(1 + u))"}
+    run = simulate(
+        Model(rates, initial={"u": 1, "v": 0, "x": 1}, signed=["u", "v"]),
+        2 * math.pi,
+        backend=backend,
+    )
+    assert -math.log(run.end["x"]) == pytest.approx(2 * math.pi * ive(0, 1e5), rel=1e-4)
+
+
+def test_a_pulse_wakes_a_state_that_then_keeps_its_digits(backend):
+    model = Model({"s": "1", "x": "100*exp(-((s - 300)/0.01)^2) - x"}, initial={"s": 0, "x": 0})
+    end = simulate(model, 600, backend=backend).end["x"]
+    assert end == pytest.approx(math.pi**0.5 * math.exp(2.5e-5 - 300), rel=1e-6, abs=0)
+
+
 def test_the_longest_step_is_kept(backend):
     model = Model({"x": "-x"}, initial={"x": 1})
     assert simulate(model, 10, backend=backend, max_steps=500).end["x"] > 0

@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from predprey import display
-from predprey.attractors.fates import FATES, UNSETTLED, Labels, Outcome, settle
+from predprey.attractors.fates import (
+    FATES,
+    SIGNED_ADVICE,
+    UNSETTLED,
+    Labels,
+    Outcome,
+    reaches,
+    settle,
+)
 from predprey.attractors.separatrices import stable_manifolds
 from predprey.attractors.traps import is_singular, traps
 from predprey.attractors.tubes import Tube
@@ -116,9 +124,8 @@ def basins(
     max_steps = grids.checked_count(max_steps, "max_steps", 10**9)
     workers = None if workers is None else grids.checked_count(workers, "workers", 1024)
     model, notes = _restrict(model, varied)
-    window = {
-        name: given.get(name) or _span(model, name, grids.reach(model, name)) for name in varied
-    }
+    reach = reaches(model, _tops(given))
+    window = {name: given.get(name) or _span(model, name, reach[name]) for name in varied}
     values = {x: model.initial_values.get(x, 0) for x in model.equations}
     with np.errstate(all="ignore"):
         sorter = _Sorter(model, _scale(model, window, 1e-3), workers)
@@ -178,8 +185,12 @@ def _restrict(model: Model, varied: list[str]) -> tuple[Model, list[str]]:
 
 def _scale(model: Model, window: Mapping[str, grids.Range], part: float) -> Array:
     """The size of each state: its own, or this part of the window if that is far larger."""
-    tops = {name: part * max(high, -low) for name, (low, high) in window.items()}
-    return np.array([max(grids.reach(model, x), tops.get(x, 0)) for x in model.equations])
+    tops = _tops(window)
+    return np.array([max(size, part * tops.get(x, 0)) for x, size in reaches(model, tops).items()])
+
+
+def _tops(ranges: Mapping[str, grids.Range]) -> dict[str, float]:
+    return {name: float(max(high, -low)) for name, (low, high) in ranges.items()}
 
 
 def _advice(model: Model, attractors: tuple[Attractor, ...]) -> list[str]:
@@ -193,7 +204,7 @@ def _advice(model: Model, attractors: tuple[Attractor, ...]) -> list[str]:
             * marginal
         )
     if any(a.kind == "goes negative" for a in attractors):
-        notes.append("A run ends where it goes negative. To follow it, list that state as signed.")
+        notes.append(SIGNED_ADVICE)
     return notes
 
 

@@ -80,22 +80,28 @@ def lyapunov_exponents(model: Model, until: float | None = None) -> LyapunovExpo
         coordinates, t, x = _after(model, transient)
         times = np.linspace(t, end, _ALIGNING + _BLOCKS + 1)
         tick = min(1 / _typical_rate(model, transient), end)
-        growth = _stretching(model, coordinates, coordinates.encode(x), times, tick)[_ALIGNING:]
-    growth = growth[:, np.argsort(-growth.sum(axis=0))]
+        path, growth = _stretching(model, coordinates, coordinates.encode(x), times, tick)
+        drifting = _drifting(coordinates, transient, path)
+    growth = growth[_ALIGNING:, np.argsort(-growth[_ALIGNING:].sum(axis=0))]
     rates = growth / np.diff(times)[0]
     exponents = rates.mean(axis=0)
     # Besides chance, the frame's last turn and the integrator leave their mark on an average.
-    floor = 1 / (end - t) + 100 * TOLERANCE * abs(exponents).max()
+    floor = 1 / (end - t) + TOLERANCE * (100 * abs(exponents) + abs(exponents).max())
     errors = _CONFIDENCE * rates.std(axis=0, ddof=1) / _BLOCKS**0.5 + floor
     room = len(exponents) >= (3 if model.is_autonomous else 2)
     stretches = growth[:, 0].reshape(4, -1).sum(axis=1) > _STRETCH
     chaotic = bool(room and stretches.all() and exponents[0] > 2 * errors[0])
-    absent = [
-        name for name, here in zip(model.equations, coordinates.present, strict=True) if not here
-    ]
+    absent = np.compress(~coordinates.present, list(model.equations)).tolist()
     notes = [f"These are without {', '.join(absent)}, absent from the start."] * bool(absent)
     if stretches.any() and not chaotic:
         notes.append("Only part of the run stretches, as in a chaotic transient: run for longer.")
+    if drifting:
+        notes.append(
+            f"The run has not settled, as {', '.join(drifting)} keeps rising or falling. That "
+            "shows as an exponent of zero: run for longer."
+        )
+    elif (abs(exponents) <= errors).sum() > model.is_autonomous:  # the flow itself has one zero
+        notes.append("An exponent that may not be zero counts as zero in the dimension.")
     dimension = kaplan_yorke(np.where(abs(exponents) > errors, exponents, 0))
     return LyapunovExponents(
         tuple(exponents.tolist()), tuple(errors.tolist()), dimension, chaotic, end, tuple(notes)
@@ -104,8 +110,8 @@ def lyapunov_exponents(model: Model, until: float | None = None) -> LyapunovExpo
 
 def _stretching(
     model: Model, coordinates: Coordinates, u: Array, times: Array, tick: float
-) -> Array:
-    """The logarithm of each direction's growth between the times, one row for each interval."""
+) -> tuple[Array, Array]:
+    """The coordinates after each interval, and the logarithm of each direction's growth in it."""
     settings = Settings(max_steps=_STEPS, tolerance=TOLERANCE)
     integrator, n = Integrator(model, times[-1], settings, tangents=True), len(u)
     frame, rows = np.random.default_rng(0).normal(size=(n, n)), []
@@ -117,9 +123,18 @@ def _stretching(
                 if stalled:
                     raise Stopped(t, y, out_of_steps=False)
             u, frame = y[:n], y[n:-n].reshape(n, n)
-            rows.append(y[-n:])
+            rows.append(y)
             bar.update()
-    return np.array(rows)
+    return np.array(rows)[:, :n], np.array(rows)[:, -n:]
+
+
+def _drifting(coordinates: Coordinates, transient: Trajectory, path: Array) -> list[str]:
+    """The logarithms that move one way throughout, and further than they swung just before."""
+    before = coordinates.encode([x[3 * len(x) // 4 :] for x in transient.states.values()])
+    one_way = abs(np.sign(np.diff(path, axis=0)).sum(axis=0)) == len(path) - 1
+    far = np.ptp(path, axis=0) > 2 * np.ptp(before, axis=1) + 100 * TOLERANCE
+    names = np.compress(coordinates.present, list(transient.states))
+    return list(names[coordinates.log & one_way & far])
 
 
 def kaplan_yorke(exponents: Array) -> float:

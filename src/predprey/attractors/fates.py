@@ -1,7 +1,7 @@
 """Advance an ensemble in rounds, from which each run drops out once its fate is known."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -10,7 +10,12 @@ from numpy.typing import NDArray
 
 from predprey import progress
 from predprey.integrate.ensemble import EXPLICIT, Ensemble
-from predprey.numerics.arrays import Array
+from predprey.model.model import Model
+from predprey.numerics.arrays import Array, floats
+from predprey.steady import grids
+from predprey.steady.equilibria import equilibria
+from predprey.systems.scales import telling_sizes
+from predprey.systems.vector_field import VectorField
 
 Labels = NDArray[np.int_]
 # From coordinates and the runs' numbers to their attractors, or -1, and how long each run must keep
@@ -25,6 +30,10 @@ FATES = {
     UNDEFINED: "undefined",
     UNSETTLED: "unsettled",
 }
+SIGNED_ADVICE = (
+    "A run ends where it goes negative. To follow it, list that state as signed in the model, or "
+    "name it with --signed."
+)
 _SHORTEST_ROUND, _LONGEST_ROUND = 16, 200  # steps
 _PATIENCE = 80  # steps before we look for stiffness
 _CHUNK = 8192  # runs; fixed, so that results do not depend on the number of cores
@@ -57,6 +66,19 @@ def settle(
         for done in pool.map(work, range(0, count, _CHUNK)):
             bar.update(done)
     return outcome
+
+
+@np.errstate(all="ignore")
+def reaches(model: Model, fallback: Mapping[str, float]) -> dict[str, float]:
+    """For each state a round number beyond its equilibria and its start.
+
+    If those are all zero, it is the `fallback`, or else the size at which the state matters.
+    """
+    seen = [model.initial_values, *(e.state for e in equilibria(model))]
+    known = {x for state in seen for x, value in state.items() if value != 0}
+    x = [grids.reach(model, x) if x in known else fallback.get(x, 0.0) for x in model.equations]
+    sizes = telling_sizes(VectorField.of(model), np.array(x), floats(model.parameters))
+    return {name: float(f"{size:.2g}") for name, size in zip(model.equations, sizes, strict=True)}
 
 
 def cores() -> int:

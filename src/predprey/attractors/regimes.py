@@ -1,7 +1,7 @@
 """Regime maps: which attractors exist at each pair of values of two parameters."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -9,14 +9,23 @@ from typing import Any
 import numpy as np
 
 from predprey import display, progress
-from predprey.attractors.fates import FATES, UNSETTLED, Judge, Labels, settle
+from predprey.attractors.fates import (
+    FATES,
+    NEGATIVE,
+    SIGNED_ADVICE,
+    UNSETTLED,
+    Judge,
+    Labels,
+    reaches,
+    settle,
+)
 from predprey.attractors.grid_equilibria import grid_equilibria
 from predprey.attractors.recurrence import stable_cycles
 from predprey.attractors.traps import is_singular, traps
 from predprey.errors import InputError
 from predprey.integrate.ensemble import Ensemble
 from predprey.model.model import Model
-from predprey.numerics.arrays import Array
+from predprey.numerics.arrays import Array, floats
 from predprey.steady import grids
 
 _ROUNDS = ((150, 60), (500, 200), (4000, 600))  # steps to settle, then steps in a cycle at most
@@ -85,13 +94,15 @@ def regimes(model: Model, ranges: Mapping[str, grids.Range], *, resolution: int 
     notes = [_NOTE]
     if any("unsettled" in regime for regime in order):
         notes.append("Unsettled runs may be chaotic, or slow because a bifurcation is near.")
+    if any(FATES[NEGATIVE] in regime for regime in order):
+        notes.append(SIGNED_ADVICE)
     return Regimes(model, ranges, axes, labels, tuple(order), tuple(notes))
 
 
 def _survey(corners: list[Model], p: Array, side: int) -> list[tuple[str, ...]]:
     """The regime for each column of p."""
     names = list(corners[0].equations)
-    scale = np.median([[grids.reach(m, name) for name in names] for m in corners], axis=0)
+    scale = np.median([floats(reaches(model, {})) for model in corners], axis=0)
     ensemble = Ensemble(corners, scale, p)
     x, at = grid_equilibria(ensemble, p, side)
     jacobian = np.nan_to_num(ensemble.plain.jacobian(0.0, x, p[:, at]), posinf=0, neginf=0)
@@ -106,7 +117,7 @@ def _survey(corners: list[Model], p: Array, side: int) -> list[tuple[str, ...]]:
     steady: list[list[str]] = [[] for _ in others]
     for cell, state in zip(sinks.at[sinks.proved], sinks.x.T[sinks.proved], strict=True):
         steady[cell].append(grids.community(names, (state > 0) | ensemble.signed))
-    return [(*a, *sorted(b)) for a, b in zip(map(_ordered, steady), others, strict=True)]
+    return [(*a, *sorted(b)) for a, b in zip(map(ordered, steady), others, strict=True)]
 
 
 class _Sinks:
@@ -124,14 +135,8 @@ class _Sinks:
         """The judge of runs in these cells. The fewer cells are left, the larger their traps."""
         ensemble, wanted = self.ensemble, np.flatnonzero(np.isin(self.at, cells))
         at = self.at[wanted]
-        trap = traps(
-            ensemble.plain,
-            self.x[:, wanted],
-            self.p[:, at],
-            ensemble.scale,
-            ensemble.leaky,
-            ensemble.signed,
-        )
+        signs = ensemble.leaky, ensemble.signed
+        trap = traps(ensemble.plain, self.x[:, wanted], self.p[:, at], ensemble.scale, *signs)
         self.proved[wanted] |= (trap.radius > 0) & ~self.singular[wanted]
         slots = np.arange(len(at)) - np.searchsorted(at, at)
         table = np.full((slots.max(initial=-1) + 1, self.p.shape[1]), -1)
@@ -147,7 +152,8 @@ class _Sinks:
         return judge
 
 
-def _ordered(names: list[str]) -> list[str]:
+def ordered(names: Iterable[str]) -> list[str]:
+    """The names of equilibria, from the emptiest to the fullest."""
     return sorted(names, key=lambda name: (name != "extinction", "only" not in name, name))
 
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from predprey import progress
 from predprey.attractors.fates import Labels
-from predprey.attractors.regimes import Regimes, regimes
+from predprey.attractors.regimes import Regimes, ordered, regimes
 from predprey.continuation.curve_diagram import CurveDiagram
 from predprey.continuation.cycles import cycles
 from predprey.continuation.equilibrium_survey import short
@@ -147,8 +147,7 @@ def _sinks(model: Model) -> tuple[str, ...]:
     names = list(model.equations)
     stable = (e for e in equilibria(model) if e.stability == "stable")
     alive = ([e.state[x] > 0 or x in model.signed for x in names] for e in stable)
-    found = [community(names, present) for present in sorted(alive)]
-    return tuple(sorted(found, key=lambda name: (name != "extinction", "only" not in name, name)))
+    return tuple(ordered(community(names, present) for present in alive))
 
 
 def _stable_cycles(model: Model) -> tuple[str, ...]:

@@ -168,7 +168,7 @@ def _integrators(field: VectorField, log: tuple[bool, ...]) -> tuple[Any, Simple
     own = zip(field.u, scales, log, strict=True)
     pace = sympy.Add(*(1 / (u - sympy.log(scale) - 30) for u, scale, is_log in own if is_log))
     scaled, zeros = replace(field, p=(*scales, *field.p)), np.zeros((len(field.u) + 1, LANES))
-    limit = pace + taylor.pulses(field)
+    limit = pace + taylor.pulses(field, log)
     return taylor.build("taylor_adaptive_batch", scaled, limit, zeros, tol=TOLERANCE), SimpleQueue()
 
 

@@ -1,7 +1,6 @@
 """The one entry for a run of ordinary equations in given coordinates, on heyoka or on scipy."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from itertools import compress
 
 import numpy as np
 import sympy
@@ -9,7 +8,7 @@ import sympy
 from predprey.integrate import lsoda, pace, taylor
 from predprey.integrate.forcing import landmarks_of
 from predprey.integrate.tangents import with_frame
-from predprey.integrate.trajectory import Settings, Stopped
+from predprey.integrate.trajectory import Event, Leg, Settings, Stopped
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, floats
 from predprey.systems.coordinates import Coordinates
@@ -18,16 +17,6 @@ from predprey.systems.vector_field import UNDEFINED
 SMALL = 1e-3  # of its unit: the least value of a plain state that keeps the full relative accuracy
 _TRIAL_STEPS = 100_000  # a tenth of a second of heyoka, after which we look for stiffness
 _LEAST_STEPS = 2000  # of LSODA under forcing, whose small changes its long steps would blur
-Event = Callable[[Array], bool]
-
-
-class Leg(NamedTuple):
-    """The coordinates at the times that were passed, where it ended, and whether it had to."""
-
-    values: Array
-    t: float
-    u: Array
-    stalled: bool = False
 
 
 class Integrator:
@@ -55,32 +44,37 @@ class Integrator:
     ) -> Leg:
         """One leg from t towards the last of the times. `tick` is the fastest time scale.
 
-        scipy stops at the next landmark, or after a step at which the `event` holds. heyoka's pace
-        sees the pulses, so it stops at a landmark only for the caller to look at an event.
+        It ends after a step at which the `event` holds. scipy stops at the next landmark too.
+        heyoka's pace sees the pulses, so it stops there only if there is an event to look out for.
         """
         landmark = float(self.marks.stops[self.marks.stops > t].min(initial=times[-1]))
         if not taylor.suits(coordinates.field, self.p):
             self.backend = "scipy"
         if self.backend != "scipy":
             end = landmark if event else float(times[-1])
-            if leg := self._taylor(coordinates, t, u, times[times <= end], end, tick):
+            if leg := self._taylor(coordinates, t, u, times[times <= end], end, tick, event):
                 return leg
         return self._lsoda(coordinates, t, u, times[times <= landmark], landmark, event)
 
     def _taylor(
-        self, coordinates: Coordinates, t: float, u: Array, times: Array, end: float, tick: float
+        self,
+        coordinates: Coordinates,
+        t: float,
+        u: Array,
+        times: Array,
+        end: float,
+        tick: float,
+        event: Event | None,
     ) -> Leg | None:
         """None if scipy must take over."""
         field, settings = coordinates.field, self.settings
         if self.backend == "auto":
             settings = settings._replace(max_steps=min(settings.max_steps, _TRIAL_STEPS))
-        # While exp(u) is tiny its Taylor terms are too small to limit the step, and one step could
-        # leap over the whole recovery of a rare species. The cosines hold each to about 10 in u.
-        waves = (sympy.cos(u / 8) for u in np.compress(coordinates.log, field.u))
-        limit, grid = sympy.Add(*waves, taylor.pulses(field)), np.union1d([t, end], times)
+        log, grid = tuple(coordinates.log), np.union1d([t, end], times)
+        limit = sympy.Add(*map(pace.wave, compress(field.u, log)), taylor.pulses(field, log))
         try:
             whole = with_frame(field) if self.tangents else field
-            found = taylor.integrate(whole, limit, self.p, u, grid, tick, settings)
+            leg = taylor.integrate(whole, limit, self.p, u, grid, tick, settings, event)
         except Stopped as stop:
             if stop.out_of_steps and self.backend == "heyoka":
                 raise
@@ -90,8 +84,8 @@ class Integrator:
                 self.backend = "scipy"
                 return None
             self.backend = "heyoka"
-            return self._taylor(coordinates, t, u, times, end, tick)
-        return Leg(found[:, 1 : len(times) + 1], end, found[:, -1])
+            return self._taylor(coordinates, t, u, times, end, tick, event)
+        return leg._replace(values=leg.values[:, 1 : len(times) + 1])
 
     def _lsoda(
         self,
@@ -109,7 +103,7 @@ class Integrator:
         rtol[: len(log)][log] = max(tolerance / 100, lsoda.TIGHTEST)
         atol[: len(log)][~log] *= SMALL
         rates = own = (with_frame(field) if self.tangents else field).bound(self.p)
-        if paced := pace.pace(field):  # its integral is one more coordinate
+        if paced := pace.pace(field, tuple(log)):  # its integral is one more coordinate
             beat = paced.bound(self.p)
             u, rtol, atol = np.r_[u, 0], np.r_[rtol, lsoda.TIGHTEST], np.r_[atol, pace.TOLERANCE]
 
@@ -123,8 +117,8 @@ class Integrator:
             return rates(min(max(t + s, t + inset), end - inset), y)
 
         due, found, count, reached = np.r_[times - t, np.inf], [u[:, None][:, :0]], 0, 0.0
-        steps = lsoda.steps(shifted if self.forced else rates, u, end - t, rtol, atol, self.longest)
-        for solver in steps:
+        timed = shifted if self.forced else rates
+        for solver in lsoda.steps(timed, u, end - t, rtol, atol, self.longest):
             reached, u, self.budget = solver.t, solver.y, self.budget - 1
             if self.budget < 0:
                 raise Stopped(t + reached, u, out_of_steps=True)

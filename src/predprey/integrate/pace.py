@@ -5,10 +5,9 @@ coming. But log(1 + w^2) has singularities just beside the peak, and a step that
 fraction of the distance to them.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, compress
 
 import sympy
 
@@ -21,54 +20,61 @@ _SATURATING = (sympy.exp, sympy.tanh, sympy.cosh, sympy.erf)
 _STEEP = 8  # a higher power can make a pulse
 _SHORT_TAIL = 3  # so can a denominator of a higher degree
 _BLUR = 1e-7  # in the coordinates: closer to a switch than this, a run counts as being on it
+Symbols = tuple[sympy.Symbol, ...]
 
 
 @lru_cache(maxsize=128)
-def pace(field: VectorField, timed: bool = False) -> VectorField | None:
+def pace(field: VectorField, log: tuple[bool, ...], series: bool = False) -> VectorField | None:
     """A field whose one rate is the pace, or None if nothing in the formulas can make a pulse.
 
-    Pulses of time alone count only if `timed`, as their landmarks can be found instead.
+    It covers the pulses that a state sets off; those of time alone have landmarks. For a Taylor
+    `series`, which never samples what lies ahead, it covers those too, and any steep rise.
     """
     states = (*field.u, *(field.p[j] for j in field.delayed))
-    moving = (*states, TIME) if timed else states
-    parts = (e for e in sympy.Tuple(*field.rates).atoms(sympy.Basic) if e.has(*moving))
-    formula = sympy.Add(*(term for part in parts for term in _terms(part, moving)))
+    logs = tuple(compress(states, [*log, *(log[i] for i in field.sources)]))
+    moving, terms = (*states, TIME) if series else states, list[sympy.Expr]()
+    for part in (e for e in sympy.Tuple(*field.rates).atoms(sympy.Basic) if e.has(*moving)):
+        if isinstance(part, sympy.Rel | sympy.Min | sympy.Max):
+            terms += [_switch(a - b, moving) for a, b in combinations(part.args, 2)]
+        elif isinstance(part, _SATURATING) and _degree(part, moving, logs) == sympy.oo:
+            terms.append(sympy.log(1 + part.args[0] ** 2))
+        elif part.is_Pow and part.exp.has(*moving):
+            terms.append(sympy.log(1 + (part.exp * sympy.log(part.base)) ** 2))
+        elif part.is_Pow and part.exp.is_negative and _degree(part, moving, logs) > _SHORT_TAIL:
+            terms.append(sympy.log(part.base**2))
+            steep = (e for e in part.atoms(sympy.exp) if _degree(e, moving, logs).is_finite)
+            terms += [wave(e.exp) for e in steep if series]
+        elif part.is_Pow and not (part.exp.is_number and part.exp <= _STEEP):
+            terms.append(sympy.log(1 + (part.exp * (1 - part.base**2)) ** 2))
+    formula = sympy.Add(*terms)
     return replace(field, rates=(formula,)) if formula.has(*moving) else None
 
 
-def _terms(part: sympy.Basic, moving: tuple[sympy.Symbol, ...]) -> Iterator[sympy.Expr]:
-    if isinstance(part, sympy.Rel | sympy.Min | sympy.Max):
-        yield from (_switch(a - b, moving) for a, b in combinations(part.args, 2))
-    elif isinstance(part, _SATURATING) and _degree(part, moving) == sympy.oo:
-        yield sympy.log(1 + part.args[0] ** 2)
-    elif part.is_Pow:
-        base, power = part.args
-        if power.has(*moving):
-            yield sympy.log(1 + (power * sympy.log(base)) ** 2)
-        elif power.is_negative and _degree(part, moving) > _SHORT_TAIL:
-            yield sympy.log(base**2)
-        elif not (power.is_number and power <= _STEEP):
-            yield sympy.log(1 + (power * (1 - base**2)) ** 2)
+def wave(w: sympy.Expr) -> sympy.Expr:
+    """A pace that holds each step to about 10 in w.
+
+    While exp(w) is tiny its Taylor terms are too small to limit the step, and one step could leap
+    over its whole rise, as in the recovery of a rare species.
+    """
+    return sympy.cos(w / 8)
 
 
-def _switch(w: sympy.Expr, moving: tuple[sympy.Symbol, ...]) -> sympy.Expr:
+def _switch(w: sympy.Expr, moving: Symbols) -> sympy.Expr:
     """The logarithm of the squared distance to the switch w = 0, from the blur up to about 1."""
     slope = sum(derivative(w, {x: sympy.S.One}) ** 2 * (1 + x**2) for x in moving)
     return sympy.log((w**2 + _BLUR**2 * slope) / (w**2 + slope)) if slope != 0 else sympy.S.Zero
 
 
-def _degree(e: sympy.Expr, moving: tuple[sympy.Symbol, ...]) -> sympy.Expr:
-    """Of a polynomial in the states, which are exp(u) if they are logarithms; or else infinity."""
+def _degree(e: sympy.Expr, moving: Symbols, logs: Symbols) -> sympy.Expr:
+    """Of a polynomial in the states, which are exp(u) for the `logs`; or else infinity."""
     if not e.has(*moving):
         return sympy.S.Zero
     if e.is_Add or e.is_Mul:
-        return (max if e.is_Add else sum)(_degree(part, moving) for part in e.args)
+        return (max if e.is_Add else sum)(_degree(part, moving, logs) for part in e.args)
     if e.is_Pow and e.exp.is_number:
-        return abs(e.exp) * _degree(e.base, moving)
-    if isinstance(e, sympy.exp) and not e.has(TIME):
-        powers = [derivative(e.exp, {x: sympy.S.One}) for x in moving]
-        if not any(power.has(*moving) for power in powers):  # one that is a parameter may be steep
-            return sum(
-                abs(power.doit()) if power.is_number else sympy.S(_STEEP) for power in powers
-            )
+        return abs(e.exp) * _degree(e.base, moving, logs)
+    if isinstance(e, sympy.exp) and not e.has(TIME, *(set(moving) - set(logs))):
+        powers = [derivative(e.exp, {u: sympy.S.One}).doit() for u in logs]
+        if not any(n.has(*moving) for n in powers):  # one that is a parameter may be steep
+            return sum(abs(n) if n.is_number else sympy.S(_STEEP) for n in powers)
     return sympy.S.One if e.is_Symbol and e != TIME else sympy.oo

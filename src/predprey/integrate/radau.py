@@ -89,7 +89,7 @@ class Stepper:
     ) -> None:
         field, self.log = coordinates.field, coordinates.log
         self.p, self.past, self.history = p.tolist(), past, history
-        self.inputs, self.pace = inputs, pace(field)
+        self.inputs, self.pace = inputs, pace(field, tuple(self.log))
         self.lags, self.sources = field.lags_at(p), field.sources
         self.rates, self.magnitudes = _compiled(field)
         self.peak = np.maximum(abs(u), 1)  # of each coordinate so far, and at least its unit

@@ -40,7 +40,7 @@ def advance(
         return np.where(plain, abs(v) + 1e-4, 1.0) if plain.any() else 1.0
 
     slope, left, elapsed = rates(u), limit.copy(), np.zeros(len(limit))
-    h = 0.05 / speed(field, u, p)
+    h, paced = 0.05 / speed(field, u, p), pace(field, tuple(space.log.flat))
     for _ in range(steps):
         h = np.minimum(h, left)
         if stiff:
@@ -52,7 +52,7 @@ def advance(
         # A rare species barely shows in the error, so one step could leap over its recovery.
         leap = (np.where(plain, 0, new - u) / np.maximum(4, (space.ceiling - u) / 4)).max(axis=0)
         error = np.maximum(error, np.maximum(leap, 0) ** 5)
-        if paced := pace(field):  # it may change by about 1 along the chord of a step
+        if paced:  # it may change by about 1 along the chord of a step
             chord = u[:, None] + (new - u)[:, None] * np.linspace(0, 1, 5)[:, None]
             change = np.nan_to_num(np.ptp(paced(0.0, chord, p)[0], axis=0), posinf=0)
             error = np.maximum(error, change**5 * (abs(new - u).max(axis=0) > _SHORT_STEP))

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from predprey.integrate.pace import pace
-from predprey.integrate.trajectory import Settings, Stopped
+from predprey.integrate.trajectory import Event, Leg, Settings, Stopped
 from predprey.model.expression import TIME
 from predprey.numerics.arrays import Array
 from predprey.systems.tape import product, record
@@ -93,9 +93,9 @@ def build(kind: str, field: VectorField, limit: sympy.Expr, state: Any, **more: 
     return getattr(heyoka(), kind)(system, state, compact_mode=len(parts) > _LARGE, **more)
 
 
-def pulses(field: VectorField) -> sympy.Expr:
+def pulses(field: VectorField, log: tuple[bool, ...]) -> sympy.Expr:
     """The pace for every pulse in a field."""
-    return paced.rates[0] if (paced := pace(field, timed=True)) else sympy.S.Zero
+    return paced.rates[0] if (paced := pace(field, log, series=True)) else sympy.S.Zero
 
 
 @lru_cache(maxsize=64)
@@ -112,8 +112,9 @@ def integrate(
     times: Array,
     tick: float,
     settings: Settings,
-) -> Array:
-    """The coordinates at the given times, by default to machine precision, or Stopped."""
+    event: Event | None = None,
+) -> Leg:
+    """A leg from the first of the times, by default to machine precision, or Stopped."""
     # heyoka's error is relative to the largest coordinate, and a logarithm may be in the hundreds.
     tolerance = max((settings.tolerance or 0) / 100, float(np.finfo(float).eps))
     integrator = _integrator(field, limit, tolerance, threading.get_ident())
@@ -122,9 +123,12 @@ def integrate(
     integrator.state[:] = [*u, 0.0]
     integrator.pars[:] = [tick, *p][: len(integrator.pars)]
     status, *_, values = integrator.propagate_grid(
-        times / tick, max_steps=settings.max_steps, max_delta_t=settings.max_step / tick
+        times / tick,
+        max_steps=settings.max_steps,
+        max_delta_t=settings.max_step / tick,
+        callback=event and (lambda _: not event(integrator.state[:-1])),
     )
-    if status != outcome.time_limit:
-        end = np.array(integrator.state[:-1])
-        raise Stopped(integrator.time * tick, end, out_of_steps=status == outcome.step_limit)
-    return np.asarray(values[:, :-1].T)
+    t, u = integrator.time * tick, np.array(integrator.state[:-1])
+    if status not in (outcome.time_limit, outcome.cb_stop):
+        raise Stopped(t, u, out_of_steps=status == outcome.step_limit)
+    return Leg(values[:, :-1].T, t, u)

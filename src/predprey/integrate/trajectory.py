@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -14,6 +14,7 @@ from predprey.numerics.arrays import Array
 
 LOG_OF_LARGEST = float(np.log(np.finfo(float).max))
 Backend = Literal["auto", "heyoka", "scipy"]
+Event = Callable[[Array], bool]  # from the coordinates after a step, whether to stop
 
 
 class Settings(NamedTuple):
@@ -23,6 +24,15 @@ class Settings(NamedTuple):
     max_steps: int = 2_000_000
     max_step: float = np.inf
     tolerance: float | None = None
+
+
+class Leg(NamedTuple):
+    """The coordinates at the output times that were passed, the end, and whether it stalled."""
+
+    values: Array
+    t: float
+    u: Array
+    stalled: bool = False
 
 
 def underflows(names: Iterable[str], least: Array) -> dict[str, float]:
@@ -51,8 +61,9 @@ class Stopped(ComputationError):
     def _cause(self) -> str:
         if self.out_of_steps:
             return (
-                f"the step budget ran out at t = {self.time:.6g}: shorten the run or raise "
-                "max_steps, and look for a pole, or a switch that the solution chatters on"
+                f"the step budget ran out at t = {self.time:.6g}: shorten the run, loosen the "
+                "tolerance or raise max_steps, and look for a pole, or a switch that the "
+                "solution chatters on"
             )
         return (
             f"the solution blows up, or reaches a point where the equations are undefined, at "

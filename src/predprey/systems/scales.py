@@ -30,3 +30,15 @@ def flow_sizes(field: VectorField, x: Array, p: Array, times: Array) -> Array:
         inflow = tick * np.nan_to_num(abs(rates), posinf=0).max(axis=1)
         point = np.where(abs(point) <= SEED, np.maximum(inflow, point), point)
     return np.where(abs(point) <= SEED, 1.0, abs(point))
+
+
+def telling_sizes(field: VectorField, x: Array, p: Array) -> Array:
+    """The sizes x, with each zero replaced by the size at which that state tells on the others.
+
+    One that tells on none is sized by its inflow.
+    """
+    tick, known = 1 / (fastest_rate(field, 0, x, p) or 1), x != 0
+    slopes = np.nan_to_num(abs(field.jacobian(0, x, p)), posinf=0)
+    effect = tick * (slopes[known] / x[known, None]).max(axis=0, initial=0)
+    x = np.divide(1, effect, out=x.copy(), where=~known & (effect > 0))
+    return flow_sizes(field, x, p, np.array([tick]))
