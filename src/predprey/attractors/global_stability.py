@@ -1,6 +1,7 @@
 """Does an equilibrium attract every positive start? A certificate, a witness, or `undecided`."""
 
 from collections.abc import Callable, Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -179,7 +180,7 @@ def _settle(model: Model, found: list[Attraction], known: Equilibria) -> list[At
             if (escape := _attempt(lambda: next(proofs, item.finding))).verdict == "refuted":
                 yield escape
         if (cycle := _cycle(model)) is not None:
-            yield cycle
+            yield deepcopy(cycle)  # it is cached, and the caller may change its witness
 
     return [
         replace(a, finding=next(against(a), a.finding)) if a.finding.verdict == "undecided" else a

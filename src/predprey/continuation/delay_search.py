@@ -20,6 +20,7 @@ from predprey.model.expression import TIME
 from predprey.numerics.arrays import Array
 from predprey.numerics.newton import NoConvergence
 from predprey.numerics.piecewise import subdivide
+from predprey.systems.coordinates import without
 from predprey.systems.linear import Linear
 from predprey.systems.spectrum import Spectrum
 
@@ -167,9 +168,9 @@ def _run(
     }
     rates = {name: rate.xreplace(instant) for name, rate in model.equations.items()}
     settings = Settings(max_steps=steps, tolerance=_TOLERANCE)
-    solver = DelaySolver(
-        replace(model, equations=rates, control=None), x, {}, _LONG * scale, settings
-    )
+    present = system.coordinates.present
+    model = without(replace(model, equations=rates, control=None), ~present)
+    solver = DelaySolver(model, x[present], {}, _LONG * scale, settings)
     ended = True
     try:
         solver.march()

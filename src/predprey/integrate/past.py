@@ -109,8 +109,8 @@ class Past:
         self._mesh[self.steps] = end
 
     def at(self, times: Array, state: int, log: bool = False) -> Array:
-        """One state at the given times, in its unit or as a logarithm."""
-        i, fractions = locate(self.mesh, times)
+        """One state at the given times, in its unit or as a logarithm; NaN before any step."""
+        i, fractions = locate(self._mesh[: max(self.steps, 1) + 1], times)
         weights = BASIS.chebyshev(fractions)
         values, unit = (weights * self._series[i, state]).sum(axis=1), self.unit[state]
         if (same := self._log[i, state] == log).all():
