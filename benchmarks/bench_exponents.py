@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 
 from predprey import load, lyapunov_exponents
 from predprey.attractors import exponents
+from predprey.integrate import taylor
 from predprey.numerics.arrays import floats
 from predprey.systems.tape import with_gradients
 from predprey.systems.vector_field import VectorField
@@ -40,6 +41,7 @@ def timed(work):
 
 
 def run() -> list[tuple[str, str, str, bool]]:
+    taylor.heyoka()  # imports are not timed
     first, _ = timed(lambda: lyapunov_exponents(MODEL, UNTIL))
     seconds, ours = timed(lambda: lyapunov_exponents(MODEL, UNTIL))
     loop, theirs = timed(scipy_loop)

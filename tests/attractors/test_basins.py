@@ -286,3 +286,10 @@ def test_a_state_that_is_zero_at_every_equilibrium_has_a_size_in_any_units():
     assert [a.share for a in found.attractors] == [0.5, 0.5] and 1e-26 < found.ranges["v"][
         1
     ] < 1e-24
+
+
+@pytest.mark.parametrize("window", ["heav(x - 5)*heav(5.001 - x)", "heav(0.0005 - abs(x - 5))"])
+def test_every_run_meets_a_narrow_window_of_harvest(window):
+    # It takes y to exp(-2) of itself, which is below the threshold.
+    model = Model({"x": "1 - x/10", "y": f"y*(1 - y)*(y - 0.5) - 1000*y*{window}"})
+    assert basins(model, {"x": (0, 4), "y": (0.6, 1)}, resolution=6).share("x only") == 1

@@ -22,7 +22,7 @@ from predprey.numerics.intervals import enclose
 from predprey.systems.tape import derivative
 from predprey.systems.vector_field import VectorField
 
-_GROWTH = 1.4
+_GROWTH = 1.25  # of each shell: a thinner one is easier to prove, and a larger trap saves steps
 _MARGIN = 1e-12  # of the size of a matrix product, for the rounding of the linear algebra
 _ARRIVED, _VANISHED = 1e-6, 1e-36  # of a state that is present there, and of one that is not
 
@@ -112,6 +112,8 @@ class _Balls:
         self.known = {
             s: (v - 1e-15 * abs(v), v + 1e-15 * abs(v)) for s, v in zip(field.p, p, strict=True)
         }
+        rate, doubt = self._rates(x[:, None])
+        self.residual = (abs(rate) + doubt).sum(axis=-1)[0]  # a bound on |A f(c)|
 
     def contract(self, radius: Array, cuts: int) -> Any:
         """Whether the flow enters the admissible part of each ball and contracts it."""
@@ -122,8 +124,7 @@ class _Balls:
         # Each row's error is charged to its own diagonal entry, so a fast mode absorbs its own.
         charge = (error + error.mT).sum(axis=-1)[..., None] * np.eye(len(self.x))
         mu = np.linalg.eigvalsh(linear + linear.mT + charge)[..., -1].max(axis=0) / 2
-        rate, doubt = self._rates(self.x[:, None])
-        return defined.all(axis=0) & (mu * radius + (abs(rate) + doubt).sum(axis=-1)[0] < 0)
+        return defined.all(axis=0) & (mu * radius + self.residual < 0)
 
     def shrink(self, radius: Array, cuts: int) -> Any:
         """Whether z . z' < 0 from radius / _GROWTH to radius, by the mean value theorem."""

@@ -74,7 +74,8 @@ def _result(system: ControlSystem, found: Found, tolerance: float) -> OptimalCon
     even = np.linspace(0, system.horizon, _POINTS)
     t = merged(np.r_[run.mesh, system.breakpoints], even, 1e-9 * system.horizon)
     x = np.c_[system.x0, run.at(t[1:]).T]
-    states = dict.fromkeys(system.model.equations, 0 * t) | dict(zip(system.names, x, strict=True))
+    own = dict(zip(system.names, x, strict=True))
+    states = {name: own.get(name, 0 * t) for name in system.model.equations}
     lowest = x[:, 1:].min(axis=1) / np.abs(x).max(axis=1)
     crossings = {
         system.names[k]: first_crossing(t, x, k, 0.0, lambda _, times: run.at(times).T) or 0.0

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import lru_cache
+from itertools import compress
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -25,6 +26,7 @@ TOLERANCE = 1e-10
 LANES = 16  # runs in a batch: several SIMD registers, to spread the cost of a call
 _FOREVER = 1e150
 _SEED = 1e-8  # ticks: a state that starts at zero starts instead with what flows in so long
+_POLE = 30  # e-folds above a state's scale, which is just beyond the unbounded
 _DIVE = 1e6  # a logarithm that falls by this much in a tick is about to reach zero
 # The ways to advance a run. An implicit step in numpy costs as much as dozens of compiled ones, so
 # a mildly stiff run just takes _HASTE of those for each step of its budget.
@@ -111,7 +113,7 @@ class Ensemble:
         except Empty:
             integrator = copy(template)
         state, pars, clock = integrator.state, integrator.pars, integrator.time
-        pars[: n + 1] = np.r_[self.tick, self.scale][: len(pars), None]
+        pars[: n + 1] = np.r_[self.tick, np.log(self.scale) + _POLE][: len(pars), None]
         own, p = pars[n + 1 :], p[: max(0, len(pars) - n - 1)]
         own[:], varies = p[:, :1], p.strides[1] != 0
         ends = times.tolist() if (limit != limit[0]).any() else [float(times[0, 0])] * len(times)
@@ -159,15 +161,15 @@ class Ensemble:
 
 @lru_cache(maxsize=32)
 def _integrators(field: VectorField, log: tuple[bool, ...]) -> tuple[Any, SimpleQueue[Any]]:
-    """A batch integrator to copy, and the idle copies. Its first parameters are the scales.
+    """A batch integrator to copy, and the idle copies. Its first parameters are the poles.
 
-    The pace costs half that of a single run: its poles lie just beyond the unbounded, so no step
-    takes a logarithm more than a fraction of the way there.
+    The pace costs half that of a single run: no step takes a logarithm more than a fraction of the
+    way to its pole.
     """
-    scales = sympy.symbols(f"scale:{len(field.u)}")
-    own = zip(field.u, scales, log, strict=True)
-    pace = sympy.Add(*(1 / (u - sympy.log(scale) - 30) for u, scale, is_log in own if is_log))
-    scaled, zeros = replace(field, p=(*scales, *field.p)), np.zeros((len(field.u) + 1, LANES))
+    poles = sympy.symbols(f"pole:{len(field.u)}")
+    own = compress(zip(field.u, poles, strict=True), log)
+    pace = sympy.Add(*(0.5 / (u - pole) for u, pole in own))  # 1/x would be a slower power
+    scaled, zeros = replace(field, p=(*poles, *field.p)), np.zeros((len(field.u) + 1, LANES))
     limit = pace + taylor.pulses(field, log)
     return taylor.build("taylor_adaptive_batch", scaled, limit, zeros, tol=TOLERANCE), SimpleQueue()
 

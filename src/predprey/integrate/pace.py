@@ -19,23 +19,27 @@ TOLERANCE = 1e-10  # of the span of a run, for the integral of the pace
 _SATURATING = (sympy.exp, sympy.tanh, sympy.cosh, sympy.erf)
 _STEEP = 8  # a higher power can make a pulse
 _SHORT_TAIL = 3  # so can a denominator of a higher degree
-_BLUR = 1e-7  # in the coordinates: closer to a switch than this, a run counts as being on it
+_BLUR, _COARSE = 1e-7, 1e-2  # in the coordinates: any closer to a switch counts as being on it
 Symbols = tuple[sympy.Symbol, ...]
 
 
 @lru_cache(maxsize=128)
-def pace(field: VectorField, log: tuple[bool, ...], series: bool = False) -> VectorField | None:
+def pace(
+    field: VectorField, log: tuple[bool, ...], series: bool = False, coarse: bool = False
+) -> VectorField | None:
     """A field whose one rate is the pace, or None if nothing in the formulas can make a pulse.
 
     It covers the pulses that a state sets off; those of time alone have landmarks. For a Taylor
-    `series`, which never samples what lies ahead, it covers those too, and any steep rise.
+    `series`, which never samples what lies ahead, it covers those too, and any steep rise. A
+    `coarse` pace saves steps at a lone switch, and looks closely only where two make a window.
     """
     states = (*field.u, *(field.p[j] for j in field.delayed))
     logs = tuple(compress(states, [*log, *(log[i] for i in field.sources)]))
     moving, terms = (*states, TIME) if series else states, list[sympy.Expr]()
+    gaps = set[sympy.Expr]()
     for part in (e for e in sympy.Tuple(*field.rates).atoms(sympy.Basic) if e.has(*moving)):
         if isinstance(part, sympy.Rel | sympy.Min | sympy.Max):
-            terms += [_switch(a - b, moving) for a, b in combinations(part.args, 2)]
+            gaps |= {_gap(a - b, moving) for a, b in combinations(part.args, 2)}
         elif isinstance(part, _SATURATING) and _degree(part, moving, logs) == sympy.oo:
             terms.append(sympy.log(1 + part.args[0] ** 2))
         elif part.is_Pow and part.exp.has(*moving):
@@ -46,6 +50,8 @@ def pace(field: VectorField, log: tuple[bool, ...], series: bool = False) -> Vec
             terms += [wave(e.exp) for e in steep if series]
         elif part.is_Pow and not (part.exp.is_number and part.exp <= _STEEP):
             terms.append(sympy.log(1 + (part.exp * (1 - part.base**2)) ** 2))
+    terms += [sympy.log(gap + (_COARSE if coarse else _BLUR) ** 2) for gap in gaps]
+    terms += [sympy.log(a + b + _BLUR**2) for a, b in combinations(gaps, 2) if coarse]
     formula = sympy.Add(*terms)
     return replace(field, rates=(formula,)) if formula.has(*moving) else None
 
@@ -59,10 +65,10 @@ def wave(w: sympy.Expr) -> sympy.Expr:
     return sympy.cos(w / 8)
 
 
-def _switch(w: sympy.Expr, moving: Symbols) -> sympy.Expr:
-    """The logarithm of the squared distance to the switch w = 0, from the blur up to about 1."""
+def _gap(w: sympy.Expr, moving: Symbols) -> sympy.Expr:
+    """The squared distance to the switch w = 0, which levels off at 1."""
     slope = sum(derivative(w, {x: sympy.S.One}) ** 2 * (1 + x**2) for x in moving)
-    return sympy.log((w**2 + _BLUR**2 * slope) / (w**2 + slope)) if slope != 0 else sympy.S.Zero
+    return w**2 / (w**2 + slope)
 
 
 def _degree(e: sympy.Expr, moving: Symbols, logs: Symbols) -> sympy.Expr:

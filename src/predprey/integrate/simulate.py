@@ -67,7 +67,7 @@ def _run(model: Model, times: Array, past: Mapping[str, History], settings: Sett
     """Run the states that are present. One that starts below zero counts as signed."""
     x, names = initial_state(model), list(model.equations)
     absent = absent_states(model, ~np.any(extremes(model, x, past), axis=0))
-    states = dict.fromkeys(names, 0 * times)
+    states = dict(zip(names, np.zeros((len(x), len(times))), strict=True))
     if absent.all():
         return Trajectory(times, states, "collocation" if model.is_delayed else "scipy")
     present = without(model.with_signed(*np.compress(x < 0, names)), absent)

@@ -40,7 +40,7 @@ def advance(
         return np.where(plain, abs(v) + 1e-4, 1.0) if plain.any() else 1.0
 
     slope, left, elapsed = rates(u), limit.copy(), np.zeros(len(limit))
-    h, paced = 0.05 / speed(field, u, p), pace(field, tuple(space.log.flat))
+    h, paced = 0.05 / speed(field, u, p), pace(field, tuple(space.log.flat), coarse=True)
     for _ in range(steps):
         h = np.minimum(h, left)
         if stiff:
