@@ -3,7 +3,15 @@
 import numpy as np
 import pytest
 
-from predprey.numerics.piecewise import Basis, Piecewise, equidistribute, lobatto, subdivide, within
+from predprey.numerics.piecewise import (
+    Basis,
+    Piecewise,
+    equidistribute,
+    lobatto,
+    radau,
+    subdivide,
+    within,
+)
 
 
 def test_a_basis_is_exact_for_its_degree():
@@ -26,3 +34,9 @@ def test_meshes():
     mesh = np.array([0.0, 1, 3])
     assert subdivide(mesh, np.array([2, 1])).tolist() == [0, 0.5, 1, 3]
     assert equidistribute(mesh, np.array([1.0, 3]), 4) == pytest.approx([0, 1, 5 / 3, 7 / 3, 3])
+
+
+def test_radau_has_the_published_nodes_and_weights():
+    basis, root = radau(3), 6**0.5
+    assert basis.nodes == pytest.approx([0, (4 - root) / 10, (4 + root) / 10, 1])
+    assert basis.weights == pytest.approx([0, (16 - root) / 36, (16 + root) / 36, 1 / 9])

@@ -9,7 +9,7 @@ import sympy
 
 from predprey.control.statement import formulas, history, statement
 from predprey.errors import InputError
-from predprey.integrate.forcing import landmarks
+from predprey.integrate.forcing import landmarks_of
 from predprey.integrate.past import read_history, without_zero_lags
 from predprey.integrate.simulate import initial_state
 from predprey.model.expression import TIME
@@ -69,8 +69,7 @@ class ControlSystem:
         inflows = [on_face(rate, [x]) for rate, x in zip(plain.rates, plain.u[:-2], strict=False)]
         self.fed = np.array([inflow not in (0, sympy.nan) for inflow in inflows])
         self.floored = self._floored() & (self.fed | ~self.positive)
-        forcing = [f for f in self._whole.rates(control.free) if f.has(TIME)]
-        self.jumps, stops = landmarks(forcing, 0, self.horizon)
+        self.jumps, stops = landmarks_of(self._whole, self.horizon, control.free)
         self.breakpoints = self._breakpoints(stops)
         self.history = read_history(self.model, history(model))
         self.tick = time_scale(plain, 0, *self._at_start((self.low + self.high) / 2), self.horizon)

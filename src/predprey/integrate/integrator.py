@@ -50,54 +50,40 @@ class Integrator:
         landmark = float(self.marks.stops[self.marks.stops > t].min(initial=times[-1]))
         if not taylor.suits(coordinates.field, self.p):
             self.backend = "scipy"
-        if self.backend != "scipy":
-            end = landmark if event else float(times[-1])
-            if leg := self._taylor(coordinates, t, u, times[times <= end], end, tick, event):
-                return leg
-        return self._lsoda(coordinates, t, u, times[times <= landmark], landmark, event)
+        leg = None
+        while leg is None:  # until a back end sees it through
+            end = landmark if event or self.backend == "scipy" else times[-1]
+            grid = np.union1d([t, end], due := times[times <= end])
+            if self.backend == "scipy":
+                leg = self._lsoda(coordinates, u, grid, event)
+            else:
+                leg = self._taylor(coordinates, u, grid, tick, event)
+        return leg._replace(values=leg.values[:, 1 : len(due) + 1])
 
     def _taylor(
-        self,
-        coordinates: Coordinates,
-        t: float,
-        u: Array,
-        times: Array,
-        end: float,
-        tick: float,
-        event: Event | None,
+        self, coordinates: Coordinates, u: Array, times: Array, tick: float, event: Event | None
     ) -> Leg | None:
-        """None if scipy must take over."""
-        field, settings = coordinates.field, self.settings
+        """None if it has chosen a back end to try again: scipy, or heyoka with the whole budget."""
+        field, log, settings = coordinates.field, tuple(coordinates.log), self.settings
         if self.backend == "auto":
             settings = settings._replace(max_steps=min(settings.max_steps, _TRIAL_STEPS))
-        log, grid = tuple(coordinates.log), np.union1d([t, end], times)
         limit = sympy.Add(*map(pace.wave, compress(field.u, log)), taylor.pulses(field, log))
         try:
             whole = with_frame(field) if self.tangents else field
-            leg = taylor.integrate(whole, limit, self.p, u, grid, tick, settings, event)
+            return taylor.integrate(whole, limit, self.p, u, times, tick, settings, event)
         except Stopped as stop:
             if stop.out_of_steps and self.backend == "heyoka":
                 raise
             # Stiffness can also overflow a series, so scipy has the last word on a blow-up.
             jacobian = field.jacobian(stop.time, stop.u[: len(field.u)], self.p)
-            if not stop.out_of_steps or _stiff(jacobian, (stop.time - t) / settings.max_steps):
-                self.backend = "scipy"
-                return None
-            self.backend = "heyoka"
-            return self._taylor(coordinates, t, u, times, end, tick, event)
-        return leg._replace(values=leg.values[:, 1 : len(times) + 1])
+            stiff = _stiff(jacobian, (stop.time - times[0]) / settings.max_steps)
+            self.backend = "scipy" if stiff or not stop.out_of_steps else "heyoka"
+            return None
 
-    def _lsoda(
-        self,
-        coordinates: Coordinates,
-        t: float,
-        u: Array,
-        times: Array,
-        end: float,
-        event: Event | None,
-    ) -> Leg:
+    def _lsoda(self, coordinates: Coordinates, u: Array, times: Array, event: Event | None) -> Leg:
         """Its clock starts from 0, so that a tiny first step can be taken."""
         field, log, n = coordinates.field, coordinates.log, len(u)
+        t, end = float(times[0]), float(times[-1])
         tolerance = self.settings.tolerance or lsoda.TOLERANCE
         rtol, atol = np.full(n, tolerance), np.full(n, tolerance)
         rtol[: len(log)][log] = max(tolerance / 100, lsoda.TIGHTEST)
@@ -116,7 +102,7 @@ class Integrator:
         def shifted(s: float, y: Array) -> list[float]:
             return rates(min(max(t + s, t + inset), end - inset), y)
 
-        due, found, count, reached = np.r_[times - t, np.inf], [u[:, None][:, :0]], 0, 0.0
+        due, found, count, reached = np.r_[times - t, np.inf], [u[:, None]], 1, 0.0
         timed = shifted if self.forced else rates
         for solver in lsoda.steps(timed, u, end - t, rtol, atol, self.longest):
             reached, u, self.budget = solver.t, solver.y, self.budget - 1
