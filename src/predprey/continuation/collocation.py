@@ -24,7 +24,9 @@ from predprey.numerics.piecewise import subdivide
 
 TOLERANCE = 5e-6  # of `Orbit.errors`; periods and thresholds are then good to about 1e-9
 DELAY_TOLERANCE = 2e-7  # with delays, collocation loses its extra order at the mesh points
+_COARSE = 30  # times the tolerance: an interval with such an error does not resolve the orbit
 _SMOOTH = 0.3  # an orbit of less amplitude is taken to have no jumps
+_OVERDONE = 1.2  # times the change of the nodes on a mesh at rest
 _STIFFNESS = 0.01  # the weight of an interval's stretch, beside that of a node's change
 _SLOPE_AT_NODES = BASIS.slopes(BASIS.nodes[:-1])
 _SMALL = 1e-6  # borders this small are not pivots before the end, which keeps the factors sparse
@@ -79,6 +81,7 @@ class Collocation(Problem):
 
         With the change v of the orbit z, the mesh velocity w minimises the squares of v + z' w,
         taken in the states over their extents, and of the rate at which each interval stretches.
+        The mesh rests if that makes the nodes change more, as when a slow state only shifts.
         """
         orbit, log = point.solution.orbit, self.system.log
         if orbit.amplitude < _SMOOTH:
@@ -98,12 +101,13 @@ class Collocation(Problem):
         matrix = (spread.T * firmness) @ spread + _STIFFNESS * stretch.T @ stretch
         velocity = -np.linalg.solve(matrix, pull @ spread)
         moved = change.nodes + slopes * (spread @ velocity).reshape(count, -1, 1)
-        return np.concatenate([stretch @ velocity, moved.ravel(), point.tangent[-2:]])
+        heading = np.concatenate([stretch @ velocity, moved.ravel(), point.tangent[-2:]])
+        return heading if np.linalg.norm(heading / self._scales) < _OVERDONE else point.tangent
 
     def refined(self, point: Point) -> Point | None:
         """Cut each interval whose error is too large in three."""
         orbit = point.solution.orbit
-        if not (coarse := orbit.errors > 30 * _tolerance(self.system)).any():
+        if not (coarse := orbit.errors > _COARSE * _tolerance(self.system)).any():
             return None
         if len(coarse) > MAX_INTERVALS:
             raise NoConvergence("the orbit needs too many intervals")

@@ -17,6 +17,7 @@ _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(DEGREE)
 _GAUSS = (_ROOTS + 1) / 2
 # At the Gauss points of an interval of length 1: weights, and the maps from values at the nodes.
 WEIGHTS, VALUE, SLOPE = _WEIGHTS / 2, BASIS.values(_GAUSS), BASIS.slopes(_GAUSS)
+_END_SLOPES = BASIS.slopes(np.array([0.0, 1.0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +112,18 @@ class Orbit:
 
     @cached_property
     def errors(self) -> Array:
-        """A generous estimate for each interval, relative if the orbit is small."""
-        return self.pieces.errors() / min(1, self.amplitude)
+        """A generous estimate for each interval, relative if the orbit is small.
+
+        A jump that begins beyond the last Gauss point of a long interval leaves its polynomial
+        smooth. It shows as a kink at the mesh point, and acts over about the next interval.
+        """
+        left, right = (_END_SLOPES @ self.pieces.values / self.lengths[:, None, None]).swapaxes(
+            0, 1
+        )
+        after = np.arange(1 - len(left), 1)
+        kinks = abs(left[after] - right).max(axis=1) * np.minimum(self.lengths, self.lengths[after])
+        unseen = _GAUSS[0] * np.maximum(kinks, np.roll(kinks, 1))
+        return np.maximum(self.pieces.errors(), unseen) / min(1, self.amplitude)
 
     @cached_property
     def odd(self) -> Array:
