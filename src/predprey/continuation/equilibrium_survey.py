@@ -184,15 +184,20 @@ class EquilibriumSurvey:
         return [piece[: k + 1], *self._split(piece[k:])]
 
     def _stability(self, piece: list[Point]) -> Stability:
-        """That in the middle of a piece."""
-        steps = np.cumsum([self.problem.distance(a.u, b.u) for a, b in pairwise(piece)])
-        k = int(np.searchsorted(steps, steps[-1] / 2))
-        a, b = piece[k : k + 2]
-        try:
-            y = a.problem.along(a, b, 0.5).u
-        except NoConvergence:
-            y = (a.u + b.u) / 2
-        return self._spectrum(y).stability
+        """That in the middle of a piece: by arclength, or else by the parameter, as a piece that
+        runs away has its middle where the rates underflow.
+        """
+        lengths = [self.problem.distance(a.u, b.u) for a, b in pairwise(piece)]
+        for steps in (lengths, abs(np.diff([point.value for point in piece]))):
+            k = int(np.searchsorted(np.cumsum(steps), sum(steps) / 2))
+            a, b = piece[k : k + 2]
+            try:
+                y = a.problem.along(a, b, 0.5).u
+            except NoConvergence:
+                y = (a.u + b.u) / 2
+            if (verdict := self._spectrum(y).stability) != "marginal":
+                break
+        return verdict
 
     def _spectrum(self, y: Array) -> Spectrum:
         model = self.model.set({self.name: y[-1]})
