@@ -304,3 +304,39 @@ def test_the_origin_is_followed_under_a_power_that_is_not_real_below_zero():
     (origin,) = (b for b in diagram.equilibria if not b.max["x"].any())
     assert (origin.values.min(), origin.values.max(), origin.stability) == (0.1, 10, "unstable")
     assert not any("could not" in note for note in diagram.notes)
+
+
+def test_a_branch_keeps_its_period_as_its_troughs_deepen():
+    """The periods are from DOP853 in logarithms, at 3e-14."""
+    rates = {"x": "0.01*x*(1 - x/K) - x*y/(1 + x)", "y": "y*(2*x/(1 + x) - 1)"}
+    model = Model(rates, {"K": 10})
+    (branch,) = bifurcations(model, "K", 0.5, 30).cycles
+    assert branch.values.max() == 30
+    assert np.interp(20.5, branch.values, branch.period) == pytest.approx(3688.143407, rel=1e-5)
+    assert cycles(model)[0].period == pytest.approx(1700.1328415, rel=3e-9)
+
+
+BURSTING = Model(
+    {"x": "y - x^3 + 3*x^2 - z + I", "y": "1 - 5*x^2 - y", "z": "0.01*(4*(x + 1.6) - z)"}, {"I": 5}
+).with_signed("x", "y", "z")
+
+
+def test_fast_cycles_are_followed_while_a_slow_state_only_shifts():
+    """Hindmarsh and Rose's neuron, whose spikes go on over the whole range."""
+    diagram = bifurcations(BURSTING, "I", 5.5, 8)
+    (spikes,) = (branch for branch in diagram.cycles if branch.stability == "stable")
+    assert (spikes.values.min(), spikes.values.max()) == (5.5, 8)
+
+
+def test_a_branch_that_winds_through_chaos_is_left():
+    diagram = bifurcations(BURSTING, "I", 5.2, 5.5)
+    assert any("wind to and fro" in note for note in diagram.notes)
+    assert sum("of doubled period born" in note for note in diagram.notes) <= 3 + 3**2
+
+
+def test_a_branch_that_runs_off_to_minus_infinity_keeps_its_stability():
+    """Rosenzweig and MacArthur's model in logarithms, which is stable for 1 < K < 3."""
+    rates = {"u": "1 - exp(u)/K - exp(v)/(1 + exp(u))", "v": "exp(u)/(1 + exp(u)) - 0.5"}
+    diagram = bifurcations(Model(rates, {"K": 4}).with_signed("u", "v"), "K", 0.5, 8, cycles=False)
+    ordered = sorted(diagram.equilibria, key=lambda branch: branch.values.max())
+    assert [branch.stability for branch in ordered] == ["stable", "unstable"]

@@ -18,7 +18,9 @@ from predprey.numerics.newton import NoConvergence
 SMALL = 3e-3  # the amplitude at which a branch leaves or reaches a Hopf point
 MAX_PERIOD = 1000  # times the shortest on the branch
 DELAY_STEPS = 150  # on one branch with delays, where a step costs far more
-WILD = 100  # the size of a multiplier at which a branch with delays may be left
+WILD = 100  # the size of a multiplier at which a branch may be left
+BLUR = 1e-4  # of the range: the parameter of a canard may be this far out between events
+_TURNS = 4  # of a wild branch, after which it is left
 _BELOW_ZERO = 1e-5  # in its unit: a population that dips less than this may only have an error
 _FLAT = 12  # neutral orbits in a row, which are those around a centre
 
@@ -51,7 +53,7 @@ class CycleProblem(Collocation):
         return float(1 / max(limits))
 
     def ending(self, points: Sequence[Point]) -> str | None:
-        """One of "hopf", "halved", "flat", "closed", "face", "saddle", "period", "zero", "wild"."""
+        """A reason by its name, if there is one."""
         orbits = [point.solution.orbit for point in points]
         first, before, last = orbits[0], orbits[-2], orbits[-1]
         if self.system.delayed and _least(points[-1]) < -_BELOW_ZERO:
@@ -71,9 +73,18 @@ class CycleProblem(Collocation):
                 return "face"
         if self.leaves_wild and _is_wild(points[-1].solution.within):
             return "wild"
+        if not self.system.planar and self._winds(points):
+            return "winding"
         if self._lingers(orbits):
             return "saddle"
         return "period" if last.period > MAX_PERIOD * min(o.period for o in orbits) else None
+
+    def _winds(self, points: Sequence[Point]) -> bool:
+        """Whether the branch has turned many times, as in chaos, since it was last near stable."""
+        wild = takewhile(lambda p: p.solution.within.real.max() > np.log(WILD), reversed(points))
+        moves = np.diff([point.value for point in wild])
+        ways = np.sign(moves[abs(moves) > BLUR * (self.system.high - self.system.low)])
+        return bool((ways[1:] != ways[:-1]).sum() >= _TURNS)
 
     def _lingers(self, orbits: list[Orbit]) -> bool:
         """Whether the period grows beside a saddle, while the parameter stalls."""
@@ -127,7 +138,7 @@ def _event(name: str, factors: Callable[[Complex], Complex], **more: Any) -> Eve
         values = factors(np.exp(np.clip(logs.real, -30, 30) + 1j * logs.imag))
         return _nearest_zero((1 - values) / (abs(values) + 1))
 
-    return Event(name, test, lambda point: point.solution.error, continuous=True, **more)
+    return Event(name, test, lambda point: point.solution.noise, continuous=True, **more)
 
 
 def _turning(point: Point) -> bool:

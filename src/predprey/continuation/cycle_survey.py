@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 
 from predprey.continuation.connections import connections
-from predprey.continuation.cycle_branches import SMALL, WILD, from_doubling, from_hopf, from_orbit
+from predprey.continuation.cycle_branches import (
+    BLUR,
+    SMALL,
+    WILD,
+    from_doubling,
+    from_hopf,
+    from_orbit,
+)
 from predprey.continuation.cycle_search import CycleSearch
 from predprey.continuation.delay_floquet import floquet
 from predprey.continuation.delay_search import search_any
@@ -26,10 +33,10 @@ from predprey.numerics.newton import NoConvergence
 from predprey.progress import bar
 
 DOUBLINGS = 2  # how many times a branch of doubled period is itself followed
+OFFSHOOTS = 3  # branches of doubled period that are followed from one; in chaos they are endless
 SWITCHES, OTHERS = 8, 2  # Hopf points of a delay model, of each sort, whose cycles are followed
 SHARES = (0.0, 1.0, 0.47)  # of the range, at which cycles are searched for
 
-_BLUR = 1e-4  # of the range: the parameter of a canard may be this far out between events
 _ROUGH = 1e-3  # an error in the multipliers that shows a cycle to be poorly resolved
 _LONG = ("saddle", "period", "lost")  # the endings at which the period may be infinite
 _ENDINGS = {
@@ -39,6 +46,7 @@ _ENDINGS = {
     "face": "end near {at}, where a state dies out",
     "zero": "end near {at}, where a population reaches zero",
     "wild": f"were left at {{at}}, where a multiplier had passed {WILD}",
+    "winding": "were left at {at}, where they wind to and fro and are very unstable, as in chaos",
     "halved": "rejoin the cycles of half their period near {at}",
     "closed": "form a closed branch",
     "lost": "could not be followed past {at}",
@@ -95,7 +103,7 @@ class Family:
 
     def _turns(self, i: int) -> bool:
         """Whether it turns back at an orbit, or is too steep there to tell."""
-        points, least = self.curve.points, _BLUR * (self.system.high - self.system.low)
+        points, least = self.curve.points, BLUR * (self.system.high - self.system.low)
 
         def first_move(side: Sequence[Point]) -> float:
             for point in side:
@@ -276,10 +284,10 @@ class CycleSurvey:
         for kind, value in curve.jumps if family.ending != "halved" else ():
             at = f"{self.survey.name} = {value:.3g}"
             self.notes.append(f"Near {at} there may be a {kind} point that could not be located.")
-        for point in curve.events:
-            if point.solution.error > _ROUGH:
-                at = self.survey.where(point.value)
-                self.notes.append(f"The point at {at} may have only three correct digits.")
+        if rough := [p.value for p in curve.events if p.solution.error > _ROUGH]:
+            low, high = self.survey.where(min(rough)), self.survey.where(max(rough))
+            which = f"The point at {low}" if low == high else f"Some points from {low} to {high}"
+            self.notes.append(f"{which} may have only three correct digits.")
         if system.delayed and (
             vague := [p.value for p in curve.points[1:] if _is_vague(p.solution)]
         ):
@@ -288,11 +296,18 @@ class CycleSurvey:
                 f"From {low} to {high} the multipliers of the cycles {origin} are inaccurate, so a "
                 "bifurcation or a change of stability could be missed."
             )
+        doublings = []
         for kind, orbit in family.events():
             if kind in _UNLISTED:
                 self.notes.append(_UNLISTED[kind].format(at=self.survey.where(orbit.value)))
             elif self._list(kind, system, orbit) and kind == "period-doubling":
-                self._double(system, orbit, depth)
+                doublings.append(orbit)
+        for orbit in doublings[:OFFSHOOTS]:
+            self._double(system, orbit, depth)
+        if doublings[OFFSHOOTS:]:
+            self.notes.append(
+                f"Of the doublings on one branch, the first {OFFSHOOTS} are followed."
+            )
 
     def _list(self, kind: Any, system: Subsystem, orbit: Orbit) -> bool:
         """Add a point, unless it is known."""

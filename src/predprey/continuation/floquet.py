@@ -15,7 +15,7 @@ from predprey.numerics.arrays import Array, Complex
 from predprey.numerics.piecewise import subdivide
 
 NEUTRAL = 1e-8  # a logarithm this small is zero
-_HALVES_ALIKE = 0.05  # of the amplitude
+_ALIKE = 0.05  # of the amplitude: halves that differ by less are nearly two turns of one orbit
 _MAX_PARTS = 3000
 _DROWNED = 1e-7  # an eigenvalue this small beside the largest has lost half its digits
 _NEGLIGIBLE = -7.0  # the logarithm of a multiplier that is too small to matter to a diagram
@@ -37,18 +37,20 @@ class Floquet:
         """Those within the face; NaN if they cannot be resolved."""
         return self._within[0]
 
-    @cached_property
+    @property
     def error(self) -> float:
-        """The size below which the real part of one of those has no sure sign.
+        """That of their real parts."""
+        return self._within[1]
+
+    @cached_property
+    def noise(self) -> float:
+        """The size below which one of those real parts has no sure sign.
 
         Beside a doubling, the two halves of the orbit differ by a small share w. An error e in
         them then moves the multiplier by e/w, as in any imperfect pitchfork.
         """
-        if self.system.planar:
-            return self._within[1]
-        share = np.linalg.norm(self.orbit.odd) / self.orbit.amplitude
-        blur = self.orbit.errors.max() / share if share < _HALVES_ALIKE else 0.0
-        return float(self._within[1] + blur)
+        share = 1 if self.system.planar else np.linalg.norm(self.orbit.odd) / self.orbit.amplitude
+        return float(self.error + (self.orbit.errors.max() / share if share < _ALIKE else 0))
 
     @cached_property
     def transverse(self) -> Complex:
@@ -69,7 +71,7 @@ class Floquet:
     @property
     def attracts(self) -> bool:
         """Whether the orbit is not unstable within its face."""
-        return not (self.within.real > self.error).any()
+        return not (self.within.real > self.noise).any()
 
     @property
     def is_neutral(self) -> bool:
@@ -79,7 +81,7 @@ class Floquet:
     @property
     def stability(self) -> Stability:
         """`marginal` wherever rounding could decide."""
-        margins = np.append(self.within.real / self.error, self.transverse.real / NEUTRAL)
+        margins = np.append(self.within.real / self.noise, self.transverse.real / NEUTRAL)
         return (
             "unstable" if (margins > 1).any() else "stable" if (margins < -1).all() else "marginal"
         )
