@@ -1,3 +1,4 @@
+import math
 import random
 
 import flint
@@ -57,3 +58,18 @@ def test_a_zero_at_the_end_of_a_range_is_no_strict_sign():
         assert sign(sympy.log(u), {u: (one, INFINITY)}) == 0
         assert sign(sympy.exp(u - 1) - 1, {u: (ZERO, one)}) == 0
         assert sign(sympy.exp(u) - 1 - u, {u: (ZERO, one)}) == 1  # 0 is left out
+
+
+@pytest.mark.parametrize(
+    ("written", "ends", "expected"),
+    [
+        ("3*x**2*exp(-x)", (4, INFINITY), (0, 48 * math.exp(-4))),
+        ("-3*exp(x**2 - x)/x", (2, INFINITY), (-math.inf, -1.5 * math.exp(2))),
+        ("exp(-x)/sqrt(x)", (0, 1), (math.exp(-1), math.inf)),
+        ("-exp(x)/x**3", (0, 1), (-math.inf, -math.e)),
+    ],
+)
+def test_a_power_times_an_exponential_has_its_limits(written, ends, expected):
+    with precision(64):
+        found = bounds(sympy.sympify(written), {x: tuple(map(flint.arb, ends))})
+    assert tuple(map(float, found)) == pytest.approx(expected)

@@ -93,6 +93,17 @@ def _relative_slope(expr: sympy.Mul) -> sympy.Expr | None:
     return sympy.Add(*(k / x if base == x else k.diff(x) for base, k in powers))
 
 
+@lru_cache(maxsize=1024)
+def _trend(expr: sympy.Mul, at_zero: bool) -> int | None:
+    """1 if x^k exp(P(x)) grows without bound towards 0 or infinity, and -1 if it fades.
+
+    The first or the last term of k + x P'(x) says which, far sooner than sympy's limit does.
+    """
+    (x,) = expr.free_symbols
+    terms = sympy.Poly(sympy.expand_mul(x * _relative_slope(expr)), x)
+    return sign_of(ball(-terms.TC() if at_zero else terms.LC()))
+
+
 def _is_defined(expr: sympy.Expr, box: Box) -> bool:
     """Whether a formula of one symbol, which must be positive, is defined all over the box."""
     positive = all(box[x][0] >= 0 for x in expr.free_symbols)
@@ -103,6 +114,9 @@ def _at_end(expr: sympy.Expr, x: sympy.Symbol, end: Ball) -> Ball:
     """The value at one end of a range: a limit at 0 and at infinity, and NaN if it is unknown."""
     if end.is_finite() and not end.is_zero():
         return ball(expr, {x: end})
+    if expr.is_Mul and _relative_slope(expr) is not None and (trend := _trend(expr, end.is_zero())):
+        side = sign_of(ball(expr, {x: flint.arb(1)}))
+        return ZERO if trend < 0 else REAL[side > 0] if side else NAN
     value = one_sided_limit(expr if end.is_zero() else expr.xreplace({x: 1 / x}), x)
     if value is not None and value.is_infinite:
         return REAL[value == sympy.oo]
