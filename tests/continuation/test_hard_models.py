@@ -9,7 +9,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from support import rescaled
 
-from predprey import Model, bifurcations, cycles, equilibria, stability_chart
+from predprey import Model, bifurcations, cycles, equilibria, load, stability_chart
 from predprey.continuation.cycle_branches import EVENTS, from_hopf
 from predprey.continuation.subsystem import subsystems
 
@@ -284,6 +284,13 @@ def test_a_hopf_point_within_a_step_of_a_crossing(gap):
     model = Model(equations, {"a": 0}).with_signed("x", "y")
     found = bifurcations(model, "a", 0, 1, cycles=False).of_kind("hopf")
     assert sorted(p.state["z"] for p in found) == pytest.approx([0, gap], abs=1e-10)
+
+
+def test_a_fold_of_cycles_is_listed_where_the_first_state_peaks():
+    model = load("shalan")
+    (fold,) = bifurcations(model, "a", 0.2, 0.5).of_kind("cycle-fold")
+    rate = model.set(a=fold.value).rates()[0]
+    assert rate.subs(fold.state) == pytest.approx(0, abs=1e-7)
 
 
 def test_a_doubled_branch_is_born_without_a_fold():

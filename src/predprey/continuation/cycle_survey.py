@@ -30,6 +30,7 @@ from predprey.continuation.subsystem import UNSEARCHED, Subsystem, subsystems
 from predprey.numerics.arclength import Curve, Point
 from predprey.numerics.arrays import Array
 from predprey.numerics.newton import NoConvergence
+from predprey.numerics.piecewise import locate
 from predprey.progress import bar
 
 DOUBLINGS = 2  # how many times a branch of doubled period is itself followed
@@ -38,6 +39,7 @@ SWITCHES, OTHERS = 8, 2  # Hopf points of a delay model, of each sort, whose cyc
 SHARES = (0.0, 1.0, 0.47)  # of the range, at which cycles are searched for
 
 _ROUGH = 1e-3  # an error in the multipliers that shows a cycle to be poorly resolved
+_BESIDE = 1e-3  # of an interval: how far the peak of its polynomial may be from the true one
 _LONG = ("saddle", "period", "lost")  # the endings at which the period may be infinite
 _ENDINGS = {
     "hopf": "shrink into a Hopf point near {at}",
@@ -315,7 +317,7 @@ class CycleSurvey:
             close = abs(point.value - orbit.value) < 1e-6 * self.survey.span
             if point.kind == kind and close and abs((point.period or 0) / orbit.period - 1) < 1e-4:
                 return False
-        state = self.survey.named(system.decode(orbit(orbit.peaks()[1, :1])[0]))
+        state = self.survey.named(_peak(system, orbit))
         value = self.survey.rounded(orbit.value)
         self.points.append(Bifurcation(kind, value, state, period=orbit.period))
         return True
@@ -385,6 +387,16 @@ def survey_cycles(survey: EquilibriumSurvey) -> CycleSurvey:
     found.notes += [f"The cycles {f.origin} {found.fate(f)}." for f in found.families]
     found.note_unfollowed(chosen)
     return found
+
+
+def _peak(system: Subsystem, orbit: Orbit) -> Array:
+    """The state where the first one peaks. Its rate shows that better than the polynomial does."""
+    phase = orbit.peaks()[1, 0]
+    phases = phase + _BESIDE * orbit.lengths[locate(orbit.mesh, phase % 1)[0]] * np.array([-1, 1])
+    rise, fall = system.linearise(system.arguments(orbit, phases), orbit.value)[0][:, 0]
+    if rise > 0 > fall:
+        phase = np.interp(0, [-rise, -fall], phases)
+    return system.decode(orbit(np.array([phase]))[0])
 
 
 def _is_vague(cycle: Floquet) -> bool:
