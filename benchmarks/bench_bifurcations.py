@@ -20,7 +20,7 @@ CASES = {
 }
 KINDS = {"HB": "hopf", "PD": "period-doubling"}
 INTERVALS = 150  # AUTO's NTST
-REPEATS = 3
+REPEATS = 7  # on shared cores one run can take half as long again as the next
 
 
 def chain(n):
