@@ -9,7 +9,16 @@ import pytest
 from scipy.integrate import solve_ivp
 from support import rescaled
 
-from predprey import Model, bifurcations, cycles, equilibria, load, stability_chart
+from predprey import (
+    InputError,
+    Model,
+    bifurcations,
+    cycles,
+    equilibria,
+    load,
+    simulate,
+    stability_chart,
+)
 from predprey.continuation.cycle_branches import EVENTS, from_hopf
 from predprey.continuation.subsystem import subsystems
 
@@ -347,3 +356,26 @@ def test_a_branch_that_runs_off_to_minus_infinity_keeps_its_stability():
     diagram = bifurcations(Model(rates, {"K": 4}).with_signed("u", "v"), "K", 0.5, 8, cycles=False)
     ordered = sorted(diagram.equilibria, key=lambda branch: branch.values.max())
     assert [branch.stability for branch in ordered] == ["stable", "unstable"]
+
+
+def goodwin(hill, unit):
+    rates = {"x": f"k*K*{hill} - 0.1*x", "y": "x - 0.1*y", "z": "y - 0.1*z"}
+    return Model(rates, {"k": 0.01, "K": unit}, dict.fromkeys(rates, unit))
+
+
+@pytest.mark.parametrize("unit", [1e-25, 1e25])
+@pytest.mark.parametrize("hill", ["K^10/(K^10 + z^10)", "1/(1 + (z/K)^10)"])
+def test_a_steep_response_in_extreme_units(hill, unit):
+    """The loop gain n z^n/(1 + z^n) reaches 8 at z^10 = 4, where k = 0.001 z (1 + z^10)."""
+    (hopf,) = bifurcations(goodwin(hill, unit), "k", 0.0005, 0.02, cycles=False)
+    (plain,) = bifurcations(goodwin(hill, 1), "k", 0.0005, 0.02, cycles=False)
+    assert hopf.value == pytest.approx(0.005 * 4**0.1)
+    assert hopf.l1 * unit**2 == pytest.approx(plain.l1)
+    (cycle,) = cycles(goodwin(hill, unit))
+    assert cycle.period == pytest.approx(cycles(goodwin(hill, 1))[0].period)
+
+
+@pytest.mark.parametrize("analysis", [cycles, lambda model: simulate(model, 100)])
+def test_a_power_beyond_floating_point_is_refused(analysis):
+    with pytest.raises(InputError, match="too small for floating point"):
+        analysis(goodwin("1/(1 + (z/K)^20)", 1e17))

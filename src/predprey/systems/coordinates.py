@@ -15,6 +15,7 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
+from predprey.errors import InputError
 from predprey.model.model import Model
 from predprey.model.singular import limit
 from predprey.numerics.arrays import Array, Mask, floats
@@ -26,6 +27,7 @@ _RARE = (-90, -60)  # decades of a rare state, below any unit in use
 _VANISHING = mpmath.mpf("1e-30000")  # a state that is far rarer still
 _UNBOUNDED = mpmath.mpf("1e1000")  # its per-capita loss under a constant harvest, or sqrt(x)
 _SAMPLES = 12
+_LEAST_BITS = 1022  # the least float with all its digits is 2 to the minus this
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,7 @@ class Coordinates:
         `log` should be no more than `can_be_logarithms` allows, and `size` is a state's typical
         size. Name as `varied` the parameters that will not keep the model's values.
         """
+        _check_range(model.rates())
         log, size, present = np.broadcast_arrays(log, size, present, np.empty(len(model.states)))[
             :3
         ]
@@ -136,6 +139,18 @@ def without(model: Model, absent: Mask) -> Model:
 def unbounded_rates(field: VectorField) -> Callable[..., list[Any]]:
     """The rates as a function of (t, *u, *p) in mpmath's numbers, which never underflow."""
     return field.record(field.rates, "mpmath")
+
+
+@lru_cache(maxsize=128)
+def _check_range(rates: sympy.ImmutableMatrix) -> None:
+    """A constant that no float holds would count as zero, though a high power makes up for it."""
+    for rate in rates:
+        steep = any(e.exp.is_Number and abs(e.exp) > 2 for e in rate.atoms(sympy.Pow))
+        if steep and any(c and abs(c.p) << _LEAST_BITS < c.q for c in rate.atoms(sympy.Rational)):
+            raise InputError(
+                "at these parameter values, a high power comes with a number too small for "
+                "floating point (below 1e-308): choose units in which the states are nearer to 1"
+            )
 
 
 def _signed(model: Model) -> tuple[bool, ...]:

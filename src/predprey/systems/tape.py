@@ -6,7 +6,7 @@ sympy's `diff`, `cse` and printers would take longer than most of the computing 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache, reduce
-from itertools import chain, starmap
+from itertools import chain
 from typing import Any, Literal
 
 import mpmath
@@ -21,6 +21,7 @@ from predprey.errors import InputError
 Arithmetic = Literal["numpy", "math", "mpmath"]
 # Or another library's expressions: its operations by sympy's names, with "Number" for a constant.
 Operations = Mapping[str, Callable[..., Any]]
+_SMALL_NUMBER = 1000  # such whole factors, as from exponents, are multiplied out
 
 
 class Shift(sympy.Function):
@@ -81,6 +82,8 @@ def derivatives(
             inner = [(i, d) for i, d in enumerate(map(walk, e.args)) if d is not sympy.S.Zero]
             return total(product(*e.args[:i], d, *e.args[i + 1 :]) for i, d in inner)
         if e.is_Pow and walk(e.exp) is sympy.S.Zero:
+            if e.exp.is_Number and e.exp < 0:  # the square of a denominator could overflow
+                return product(e.exp, e, walk(e.base), _power(e.base, sympy.S.NegativeOne))
             return product(e.exp, _power(e.base, e.exp - 1), walk(e.base))
         if isinstance(e, sympy.exp | sympy.tanh | sympy.log | expm1 | log1p):
             return product(e.fdiff(), walk(e.args[0]))
@@ -95,17 +98,33 @@ def total(terms: Iterable[sympy.Expr]) -> sympy.Expr:
 
 
 def product(*factors: sympy.Expr) -> sympy.Expr:
-    """Likewise a product. Only powers of one base merge, so that x/sqrt(x) is defined at zero."""
+    """Likewise a product, in the order given: a huge factor stays beside the tiny one that offsets
+    it. Only opposite powers of one base merge, so that x/sqrt(x) is defined at zero.
+    """
     if any(factor is sympy.S.Zero for factor in factors):
         return sympy.S.Zero
-    number, exponents = sympy.S.One, dict[sympy.Expr, sympy.Expr]()
+    number, parts, first = sympy.S.One, list[sympy.Expr](), dict[sympy.Expr, int]()
     for factor in chain.from_iterable(map(sympy.Mul.make_args, factors)):
-        if factor.is_Number:
+        base, exponent = _as_power(factor)
+        if factor.is_Integer and abs(factor.p) < _SMALL_NUMBER:
             number *= factor
+        elif base in first and _opposed(earlier := _as_power(parts[first[base]])[1], exponent):
+            parts[first.pop(base)] = _power(base, earlier + exponent)
         else:
-            base, exponent = factor.args if factor.is_Pow else (factor, sympy.S.One)
-            exponents[base] = exponents[base] + exponent if base in exponents else exponent
-    return _joined(sympy.Mul, [number, *starmap(_power, exponents.items())])
+            first[base] = len(parts)
+            parts.append(factor)
+    return _joined(sympy.Mul, [number, *parts])
+
+
+def _as_power(e: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+    return e.args if e.is_Pow else (e, sympy.S.One)
+
+
+def _opposed(a: sympy.Expr, b: sympy.Expr) -> bool:
+    """Whether two exponents may differ in sign. Two that are symbols are taken to be alike."""
+    if a.is_Number and b.is_Number:
+        return bool(a.is_negative != b.is_negative)
+    return bool(a.is_Number or b.is_Number)
 
 
 def _joined(operation: Any, parts: Iterable[sympy.Expr]) -> sympy.Expr:
