@@ -13,6 +13,7 @@ import numpy as np
 from predprey.continuation.equilibrium_curves import EquilibriumProblem
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, Complex
+from predprey.numerics.stacks import inverse_or_nan
 from predprey.systems.coordinates import Coordinates
 from predprey.systems.linear import Linear
 
@@ -70,7 +71,7 @@ class Hopf:
         self.expansion, self.omega = expansion, omega
         linear, coordinates = expansion.linear, expansion.coordinates
         # Beside a simple root the inverse is the product of the two eigenvectors, to many digits.
-        inverse = _inverse(linear.delta(1j * omega * (1 + 1e-12)))
+        inverse = inverse_or_nan(linear.delta(1j * omega * (1 + 1e-12)))
         k = abs(inverse.diagonal(0, -2, -1)).argmax(axis=-1)[..., None, None]
         column, row = (np.take_along_axis(inverse, k, axis) for axis in (-1, -2))
         column = column / np.linalg.norm(column * coordinates.unit[:, None], axis=-2, keepdims=True)
@@ -91,7 +92,7 @@ class Hopf:
         mode, mirror = (z, self.right), (-z, self.right.conj())
 
         def forced(rate: Any, *modes: Mode) -> Mode:
-            return rate, (_inverse(delta(rate)) @ form(*modes)[..., None])[..., 0]
+            return rate, (inverse_or_nan(delta(rate)) @ form(*modes)[..., None])[..., 0]
 
         double, mean = forced(2 * z, mode, mode), forced(0 * z, mode, mirror)
         terms = [form(mode, mode, mirror), form(mirror, double), 2 * form(mode, mean)]
@@ -108,13 +109,6 @@ class Hopf:
         terms = [at.field.form(at.u, at.p, self.right, move, by=[at.index]) for move in moves]
         speed = _real_sum(self.left * np.array(terms))
         return int(speed > 0) - int(speed < 0)
-
-
-def _inverse(matrices: Complex) -> Complex:
-    """NaN for any that is singular."""
-    regular = np.isfinite(np.linalg.slogdet(matrices).logabsdet)[..., None, None]
-    inverses = np.linalg.inv(np.where(regular, matrices, np.eye(matrices.shape[-1])))
-    return np.where(regular, inverses, np.nan)
 
 
 def _real_sum(terms: Complex) -> Any:

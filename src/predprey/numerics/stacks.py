@@ -1,5 +1,7 @@
 """Linear algebra on many small matrices, stacked on the last axis."""
 
+from typing import Any
+
 import numpy as np
 
 from predprey.numerics.arrays import Array
@@ -10,11 +12,15 @@ def inverse(matrices: Array) -> Array:
     if len(matrices) == 2:  # twenty times faster than LAPACK
         (a, b), (c, d) = matrices
         return np.asarray(np.array([[d, -b], [-c, a]]) / (a * d - b * c))
-    stacked = matrices.transpose(2, 0, 1)
-    regular = np.isfinite(np.linalg.slogdet(stacked).logabsdet)
-    out = np.full(stacked.shape, np.nan)
-    out[regular] = np.linalg.inv(stacked[regular])
-    return out.transpose(1, 2, 0)
+    return np.asarray(inverse_or_nan(matrices.transpose(2, 0, 1)).transpose(1, 2, 0))
+
+
+def inverse_or_nan(matrices: Any) -> Any:
+    """numpy's `inv`, for matrices stacked on the first axes; but NaN for a singular one."""
+    regular = np.isfinite(np.linalg.slogdet(matrices).logabsdet)
+    out = np.full_like(matrices, np.nan)
+    out[regular] = np.linalg.inv(matrices[regular])
+    return out
 
 
 def solve(matrices: Array, vectors: Array) -> Array:
