@@ -28,6 +28,15 @@ x, y, a = sympy.symbols("x y a")
         ("x*log(a/(x + y))", 0),
         ("x*log(x*y + y**2)", None),
         ("x*log(x + 1/y)", None),
+        ("x*y*Min(1, (1 - y)/x)/(x + 1)", 0),
+        ("y*Min(1, x/y)", 0),
+        ("y*Min(2, 1/x)", 0),
+        ("x*Max(1, 2/x)", 2),
+        ("Min(a, 1/x)", a),
+        ("Max(0, 1 - a/x)", 0),
+        ("Min(1, x/y)", None),
+        ("Max(1, 1/x)", None),
+        ("y*Max(1, 1/x)", None),
     ],
 )
 def test_limits_at_the_origin(formula, expected):

@@ -84,6 +84,8 @@ def _limit(expr: sympy.Expr, zeros: Zeros) -> sympy.Expr | None:
         found = _total([_limit_of_product(expr, zeros)])
     if found not in (None, _BOUNDED):
         return found
+    if (chosen := _limit_of_switch(expr, zeros)) is not None:
+        return chosen
     if len(vanishing := zeros & expr.free_symbols) == 1:
         value = one_sided_limit(expr, *vanishing)
         return found if value is None or value.is_infinite else value
@@ -94,6 +96,32 @@ def _limit(expr: sympy.Expr, zeros: Zeros) -> sympy.Expr | None:
         if other != expr and (found := _limit_of_terms(other, zeros)) is not None:
             return found
     return None
+
+
+def _limit_of_switch(expr: sympy.Expr, zeros: Zeros) -> sympy.Expr | None:
+    """That of a product with a min or max, from its branches: x min(1, q/x) is min(x, q)."""
+    factors = sympy.Mul.make_args(expr)
+    for switch in factors:
+        if not isinstance(switch, sympy.Min | sympy.Max) or not switch.has(*zeros):
+            continue
+        inside = sympy.Mul(*(f for f in factors if f != switch and _positive(f)))
+        ends = [_limit(inside * branch, zeros) for branch in switch.args]
+        ignored = sympy.oo if isinstance(switch, sympy.Min) else -sympy.oo
+        finite = [
+            end
+            for end, branch in zip(ends, switch.args, strict=True)
+            if end is not None or _divergence(inside * branch, zeros) != ignored
+        ]
+        rest = _limit(expr / switch / inside, zeros)
+        if finite and not {None, _BOUNDED} & {*finite, rest}:
+            return rest * switch.func(*finite)
+    return None
+
+
+def _divergence(expr: sympy.Expr, zeros: Zeros) -> sympy.Expr | None:
+    """The `one_sided_limit`, if just one state in a formula vanishes."""
+    own = zeros & expr.free_symbols
+    return one_sided_limit(expr, *own) if len(own) == 1 else None
 
 
 def _distributed(expr: sympy.Expr) -> sympy.Expr:
@@ -174,6 +202,8 @@ def _finite_factor(factor: sympy.Expr, zeros: Zeros, whole: bool) -> sympy.Expr 
     decays = isinstance(factor, sympy.exp) and _positive(-factor.args[0])
     if decays or isinstance(factor, sympy.tanh | sympy.atan | sympy.sin | sympy.cos):
         return _BOUNDED
+    if isinstance(factor, sympy.Min) and all(map(_positive, factor.args)):
+        return _BOUNDED if any(_limit(arg, zeros) is not None for arg in factor.args) else None
     if factor.is_Pow and factor.exp.is_Integer and factor.exp > 0:
         base = _limit(factor.base, zeros)
         return None if base is None else base**factor.exp
