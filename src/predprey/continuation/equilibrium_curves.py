@@ -6,6 +6,7 @@ Delays do not move an equilibrium, so a delay model has the same curves.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -24,7 +25,11 @@ from predprey.systems.vector_field import VectorField
 FAR = 1e7  # times the largest state seen, where a curve counts as unbounded
 NOISE = 1e-9  # in a test whose size is at most 1
 RARE, RARER = 1e-15, 1e-45  # shares of a state's size that stand for zero where a rate is 0/0
+DEEPEST = 1e-100  # of its floor: a steep state is not followed lower, as squares would underflow
 _ROUNDING = 1e-13  # a smaller share of its size is rounding error
+_STALLED = 1e-10  # of the range: the parameter's move in one e-fold of a state that is vanishing
+_FADING = 1e-3  # e-folds that another state loses meanwhile, if it vanishes too
+_DIVE = 0.25  # the step that halves a steep state below its floor, where its scale is twice itself
 
 
 class Linearisation(NamedTuple):
@@ -41,7 +46,9 @@ class EquilibriumProblem(DenseProblem):
     """The equilibria with the `held` states at zero, as the parameter `index` goes low to high.
 
     `size` is the largest value expected of each state. Below its `floor`, changes in it are no
-    longer measured against its own value.
+    longer measured against its own value. But a `steep` state, under a logarithm or a root or in a
+    denominator, cannot be stepped through zero: the floors sink with it, and a curve ends only if
+    the parameter has a limit as that state vanishes.
     """
 
     field: VectorField
@@ -54,6 +61,7 @@ class EquilibriumProblem(DenseProblem):
     size: Array
     floor: Array
     held: Mask
+    steep: Mask
 
     @staticmethod
     def of(model: Model, name: str, low: float, high: float, seen: Array) -> "EquilibriumProblem":
@@ -64,22 +72,37 @@ class EquilibriumProblem(DenseProblem):
         rates = (f if g is None else g for f, g in zip(model.rhs, growth, strict=True))
         size = np.maximum(seen.max(axis=0, initial=0), state_sizes(model, seen))
         least = np.where(seen > 0, seen, size).min(axis=0, initial=np.inf)
+        field = replace(plain, rates=tuple(sympy.ImmutableMatrix(list(rates)).xreplace(renamed)))
+        signed, p = np.isin(list(model.equations), model.signed), floats(model.parameters)
         return EquilibriumProblem(
-            replace(plain, rates=tuple(sympy.ImmutableMatrix(list(rates)).xreplace(renamed))),
+            field,
             np.array([g is not None for g in growth]),
-            np.isin(list(model.equations), model.signed),
-            floats(model.parameters),
+            signed,
+            p,
             list(model.parameters).index(name),
             low,
             high,
             size,
             np.clip(least, 1e-6 * size, 0.3 * size),
             np.zeros(len(size), bool),
+            _steep(field, size, p) & ~signed,
         )
 
     def through(self, y: Array) -> "EquilibriumProblem":
         """The problem for the curve through an equilibrium."""
-        return replace(self, held=(y[:-1] == 0) & (self.per_capita | self.is_singular(y)))
+        held = (y[:-1] == 0) & (self.per_capita | self.is_singular(y))
+        return replace(self, held=held, steep=self.steep & (y[:-1] > 0))
+
+    def depth(self, y: Array) -> float:
+        """The least share of its floor that a steep state has, up to 1."""
+        if not self._has_steep:
+            return 1.0
+        shares = (y[:-1] / self.floor)[self.steep]
+        return float(shares[shares > 0].min(initial=1))
+
+    @cached_property
+    def _has_steep(self) -> bool:
+        return bool(self.steep.any())
 
     def parameters_at(self, value: float) -> Array:
         """All the parameters."""
@@ -88,9 +111,12 @@ class EquilibriumProblem(DenseProblem):
         return p
 
     def is_singular(self, y: Array) -> bool:
-        """Whether some rate is 0/0 at y because states are zero."""
+        """Whether some rate is 0/0 at y, or infinitely steep, because states are zero."""
         x, p = y[:-1], self.parameters_at(y[-1])
-        undefined = not x.all() and np.isnan(self.field(0.0, x, p)).any()
+        if x.all():
+            return False
+        rates, slopes, _ = self.field.linearise(0.0, x, p)
+        undefined = np.isnan(rates).any() or not np.isfinite(slopes[~self.per_capita]).all()
         return bool(undefined and np.isfinite(self.field(0.0, np.where(x, x, self.floor), p)).all())
 
     def linearise(self, y: Array, invader: int | None = None) -> tuple[Array, Array]:
@@ -102,7 +128,8 @@ class EquilibriumProblem(DenseProblem):
         if not np.isfinite(rates.sum() + slopes.sum()):
             x = np.where(x < -_ROUNDING * self.size, x, x.clip(0))  # x^1.3 is not real below zero
             rare = np.where(self.held & (np.arange(len(x)) != invader), RARER, RARE) * self.size
-            rates, slopes, drift = self.field.linearise(0.0, np.where(x, x, rare), p, [self.index])
+            near, slopes, drift = self.field.linearise(0.0, np.where(x, x, rare), p, [self.index])
+            rates = np.where(np.isfinite(rates), rates, near)  # x^0.1 is not small at a rare x
         return rates, np.concatenate([slopes, drift], axis=1)
 
     def jacobian(self, y: Array, rates: Array, slopes: Array) -> Array:
@@ -136,12 +163,19 @@ class EquilibriumProblem(DenseProblem):
     def correct(self, *arguments: Any) -> tuple[Point, int]:
         """As for any problem; but a state that is zero to rounding becomes zero."""
         point, iterations = super().correct(*arguments)
-        point.u[:-1][~self.per_capita & (abs(point.u[:-1]) < _ROUNDING * self.floor)] = 0
+        noise = _ROUNDING * self.depth(point.u) * self.floor
+        point.u[:-1][~self.per_capita & (abs(point.u[:-1]) < noise)] = 0
         return point, iterations
 
     def scales(self, u: Array) -> Array:
         """States change relatively, and so does a parameter that is small beside its range."""
+        if (depth := self.depth(u)) < 1:
+            return ruler(depth * self.floor, np.array([self.high - self.low]))(u)
         return self._ruler(u)
+
+    def longest_step(self, point: Point) -> float:
+        """Longer on a dive, which may cover a hundred decades."""
+        return super().longest_step(point) if self.depth(point.u) > NOISE else _DIVE
 
     @cached_property
     def _ruler(self) -> Callable[[Array], Array]:
@@ -156,16 +190,52 @@ class EquilibriumProblem(DenseProblem):
         ]
 
     def ending(self, points: Sequence[Point]) -> str | None:
-        """A curve that runs away is left."""
-        return "unbounded" if (abs(points[-1].u[:-1]) > FAR * self.size).any() else None
+        """A curve that runs away is left, and so is one on which a steep state sinks."""
+        last, span = points[-1], self.high - self.low
+        if (depth := self.depth(last.u)) < min(NOISE, self.depth(points[-2].u)):
+            losses, drift = _losses(last)
+            settled = (losses > _FADING) | (abs(losses) < NOISE)
+            if abs(drift) < _STALLED * span and settled.all():
+                return "vanishing"
+            if depth < DEEPEST:
+                return "deep"
+        return "unbounded" if (abs(last.u[:-1]) > FAR * self.size).any() else None
 
     def exit(self, a: Point, b: Point, value: float, entry: int) -> Point:
         """Where one state vanishes, others may vanish with it."""
         if entry == -1 or a.u[entry] == 0:
             return self.between(a, b, value, entry)
         end = self.vanishing(a, b, entry)
-        end[:-1][abs(end[:-1]) < 1e-7 * self.floor] = 0
+        end[:-1][abs(end[:-1]) < 1e-7 * self.depth(a.u) * self.floor] = 0
         return self.point(end, a.tangent)
+
+
+def _steep(field: VectorField, size: Array, p: Array) -> Mask:
+    """The states at whose zero, or just below it, the rates or their slopes are undefined."""
+
+    def defined(i: int, share: float) -> bool:
+        x = np.where(np.arange(len(size)) == i, share, 1) * size
+        return bool(np.isfinite(np.column_stack(field.linearise(0.0, x, p))).all())
+
+    beside = 1e-3
+    tests = [(defined(i, beside), defined(i, 0), defined(i, -beside)) for i in range(len(size))]
+    return np.array([above and not (at and below) for above, at, below in tests])
+
+
+def _losses(point: Point, sign: int = 1) -> tuple[Array, float]:
+    """The e-folds that each state loses, and the parameter's move, as the fastest loses one."""
+    losses = np.nan_to_num(-sign * point.tangent[:-1] / point.u[:-1], posinf=0, neginf=0)
+    return losses / losses.max(), float(sign * point.tangent[-1] / losses.max())
+
+
+def _limit(end: Point, before: Point, sign: int) -> Point:
+    """Where a vanishing curve ends. The parameter nears its limit like a power of the state."""
+    losses, value = _losses(end, sign)[0], end.value
+    with suppress(NoConvergence, ZeroDivisionError):  # it is then good to about _STALLED
+        sharp = (end.problem.pinned(point.u, int(losses.argmax())) for point in (end, before))
+        last, earlier = (abs(_losses(point, -1)[1]) for point in sharp)
+        value += (end.value - before.value) * last / (earlier - last)
+    return replace(end, u=np.append(end.u[:-1] * (losses < _FADING), value))
 
 
 def ruler(floors: Array, spans: Array) -> Callable[[Array], Array]:
@@ -185,7 +255,13 @@ def equilibrium_curve(problem: EquilibriumProblem, seed: Array, *, hopf: bool = 
     events += map(_invasion, np.flatnonzero(problem.held & problem.per_capita).tolist())
     events += map(_hopf, range((~problem.held).sum()) if hopf else ())
     start = problem.pinned(seed)
-    return continue_curve(problem, start.u, start.tangent, events, both_ways=True)
+    curve = continue_curve(problem, start.u, start.tangent, events, both_ways=True)
+    points, (first, last) = list(curve.points), curve.endings
+    if first == "vanishing":
+        points[0], first = _limit(points[0], points[1], -1), "zero"
+    if last == "vanishing":
+        points[-1], last = _limit(points[-1], points[-2], 1), "zero"
+    return replace(curve, points=points, endings=(first, last))
 
 
 def equilibria_at(curve: Curve, value: float) -> Iterator[tuple[int, Point]]:

@@ -14,6 +14,7 @@ from predprey.continuation import delay_hopf
 from predprey.continuation.degenerate_forms import Zero
 from predprey.continuation.diagram import Bifurcation, Branch
 from predprey.continuation.equilibrium_curves import (
+    DEEPEST,
     EquilibriumProblem,
     equilibria_at,
     equilibrium_curve,
@@ -77,7 +78,7 @@ class EquilibriumSurvey:
     def follow(self, seeds: list[Array]) -> None:
         """Add the curve through each equilibrium that is not on a known one."""
         for seed in seeds:
-            if any(
+            if self.problem.depth(seed) < DEEPEST or any(
                 self.problem.same(seed, np.append(x, seed[-1])) for x in self.states_at(seed[-1])
             ):
                 continue
@@ -329,6 +330,11 @@ def _remarks(survey: EquilibriumSurvey, critical: Critical) -> Iterator[str]:
             if ending == "lost" and room > 1e-6 * survey.span:
                 near = f"{survey.name} = {short(end.value, 100 * survey.span):.4g}"
                 yield f"A branch of equilibria could not be followed past {near}."
+            if ending == "deep" and room > 1e-6 * survey.span:
+                yield (
+                    f"A branch of equilibria was left at {survey.name} = {end.value:.3g}, where a "
+                    "state is still positive but has fallen by a hundred decades."
+                )
         if not survey.delayed and sum(frequency(p) is not None for p in curve.points[1:-1:4]) > 2:
             yield (
                 "An equilibrium has imaginary eigenvalues over a whole range, as a centre "
