@@ -276,3 +276,34 @@ def test_progress_counts_the_starts(monkeypatch):
     monkeypatch.setattr(progress, "watched", lambda: True)
     optimal_control(problem({"x": "u"}, {"x": 1}, [0, 1], 1, "maximise", "x - u^2"), starts=3)
     assert "optimising 0/3" in shown and "refining 0/3" in shown
+
+
+def harvest_to_a_target(weight):
+    penalty = f"{weight}*(x - 3e5)^2"
+    return problem({"x": "x*(1 - x/1e6) - u*x"}, {"x": 2e5}, [0, 1], 20, "minimise", "u^2", penalty)
+
+
+def test_a_heavy_penalty_does_not_hide_the_other_terms():
+    """Once the target is met, its weight no longer matters; a light one needs no special care."""
+    light, heavy = (quick(harvest_to_a_target(weight)) for weight in (1e-8, 1))
+    assert heavy.confirmed and heavy.objective == pytest.approx(light.objective, rel=2e-3)
+    assert heavy.objective < 7 / 3  # the cost of waiting, and then harvesting at full effort
+
+
+def test_two_controls_share_the_effort_of_holding_a_large_stock():
+    running = "(x - 3e5)^2 + u^2 + 4*v^2"
+    table = {"bounds": {"u": [0, 1], "v": [0, 1]}, "horizon": 10, "goal": "minimise"}
+    rates = {"x": "x*(1 - x/1e6) - (u + v)*x"}
+    best = quick(Model(rates, {"u": 0, "v": 0}, {"x": 3e5}, table | {"running": running}))
+    assert best.confirmed and best.objective == pytest.approx(10 * 0.7**2 * 0.8, rel=1e-6)
+
+
+def test_a_penalty_beyond_the_precision_of_the_states_is_not_confirmed():
+    best = quick(harvest_to_a_target(1e7))
+    assert not best.confirmed and said(best, "penalty is so heavy")
+
+
+def test_an_objective_of_zero_is_confirmed():
+    model = problem({"x": "x*(1 - x) - u*x"}, {"x": 1}, [0, 1], 10, "minimise", "(x - 1)^2 + u^2")
+    best = quick(model)
+    assert best.confirmed and best.objective == pytest.approx(0, abs=1e-10)

@@ -5,8 +5,9 @@ formulas, a delayed state included, is then a fixed linear map of the unknowns, 
 fit the mesh, and the derivatives of the whole programme follow from those at one point.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi
@@ -18,14 +19,19 @@ from scipy.sparse.linalg import spsolve
 from predprey.control import compiled
 from predprey.control.interrupts import interruptible
 from predprey.control.system import ControlSystem
+from predprey.exact.polynomials import terms_of
 from predprey.numerics.arrays import Array, Mask
 from predprey.numerics.piecewise import SAME_TIME, Basis, lobatto, locate, radau, resampled, within
+from predprey.systems.vector_field import VectorField
 
 _CUBIC, _LINE = radau(3), lobatto(1)
 _SLOPES = _CUBIC.slopes(_CUBIC.nodes[1:])
 # Euler's implicit method from node to node, which is solvable in any leap.
 _EULER = np.diff(np.eye(4), axis=0) / np.diff(_CUBIC.nodes)[:, None]
 _HELD = 1e-3  # of the fastest time scale
+_NEARBY = 1e-2  # of their typical sizes: a small change in the states and controls
+_RESOLVED = 1e-8  # of a quadratic penalty nearby: any less would ask for states beyond 1e-9
+_RESCALED = 1e-3  # an optimum this much smaller than its guess is solved again, in its own size
 _OPTIONS = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 _IPOPT = {
     "print_level": 0,
@@ -40,6 +46,10 @@ _IPOPT = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
 }
+# Beyond this `stiffness` rounding keeps the gradient from vanishing. The other tests stay tight,
+# and the barrier must not wait for that one.
+_STIFF = 10
+_NOISY = {"constr_viol_tol": 1e-10, "compl_inf_tol": 1e-9, "mu_strategy": "adaptive"}
 
 
 def points(mesh: Array) -> Array:
@@ -152,16 +162,12 @@ class Collocation:
         function = getattr(self.unknowns.stages[0], kind).map(len(times))
         return function(z, _before(times), self.system.p, *weights).full()
 
-    def _terms(self, shift: Any = 0.0) -> Array:
-        z = self.z + shift
-        running = self.running("value", z, points(self.mesh)[1:])[-1] * quadrature(self.mesh)
-        terminal = self.unknowns.stages[1].value(z[:, -1], self.mesh[-1], self.system.p)
-        return np.r_[running, float(terminal)]
-
     @cached_property
     def objective(self) -> float:
         """The objective by the collocation's own quadrature."""
-        return float(self._terms().sum())
+        running = self.running("value", self.z, points(self.mesh)[1:])[-1]
+        terminal = self.unknowns.stages[1].value(self.z[:, -1], self.mesh[-1], self.system.p)
+        return float(running @ quadrature(self.mesh) + float(terminal))
 
     @cached_property
     def scales(self) -> tuple[Array, Array]:
@@ -173,13 +179,41 @@ class Collocation:
             v = np.where(idle, system.sizes(u)[:-1], v)
         return np.where(self.unknowns.log, 1.0, v), u
 
+    def _parts(self, shift: float, least: Any = 0.0) -> tuple[Array, float]:
+        """The size of each term of the objective, and of their sum, with all z shifted a little.
+
+        `least` bounds the size that each control is taken to have.
+        """
+        v, u, p = self.scales[0], np.maximum(self.scales[1] / 10, least), self.system.p
+        z = self.z + shift * np.r_[v, [v[i] for i, _ in self.system.lags], u][:, None]
+        running, terminal = (_split(field) for field in self.system.formulas(self.unknowns.log))
+        along = running(_before(points(self.mesh)[1:])[0], z, p) * quadrature(self.mesh)
+        end = terminal(self.mesh[-1], z[:, -1], p)
+        whole = abs(along.sum(axis=0)).sum() + abs(end.sum())
+        return np.r_[abs(along).sum(axis=1), abs(end)], float(whole)
+
+    @cached_property
+    def substance(self) -> float:
+        """The size of the objective's terms that are not near a zero of theirs, as a penalty is."""
+        idle = _NEARBY * (self.system.high - self.system.low)  # a barrier holds a control off zero
+        own, nearby = self._parts(0)[0], self._parts(_NEARBY, idle)[0]
+        return float(own[own > nearby / 10].sum())
+
     @cached_property
     def size(self) -> float:
-        """The sum of the objective's parts without sign, or nearby where they all vanish."""
-        v, u = self.scales
-        shift = 0.01 * np.r_[v, [v[i] for i, _ in self.system.lags], u / 10][:, None]
-        sizes = [np.abs(self._terms(s)).sum() for s in (0.0, shift)]
-        return float(max((s for s in sizes if 0 < s < np.inf), default=1.0))
+        """The sum of the objective's parts without sign, or nearby where they all vanish.
+
+        A heavy penalty that is met is huge nearby, and must not make the other terms look small.
+        """
+        own, nearby = (np.nan_to_num(self._parts(s)[1], posinf=0) for s in (0, _NEARBY))
+        if self.substance:
+            nearby = np.clip(self.substance, _RESOLVED * nearby, nearby)
+        return float(max(own, nearby)) or 1.0
+
+    @property
+    def stiffness(self) -> float:
+        """How many times its size the objective is nearby. Its gradient is as much noisier."""
+        return float(np.nan_to_num(self._parts(_NEARBY)[1], posinf=0)) / self.size
 
     def flat(self, v: Any, u: Any) -> Array:
         """Values for the coordinates and for the controls, as one vector of unknowns."""
@@ -189,6 +223,12 @@ class Collocation:
     def gains(self) -> Array:
         """What takes the rates at the collocation points to scaled changes per interval."""
         return np.repeat(np.diff(self.mesh), 3)[:, None] / self.scales[0]
+
+
+@lru_cache(maxsize=64)
+def _split(field: VectorField) -> Callable[..., Array]:
+    """Each term of the objective, which is the last of a field's formulas."""
+    return field.compile(terms_of(field.rates[-1]))
 
 
 def _before(times: Array) -> Array:
@@ -261,6 +301,8 @@ def _programme(guess: Collocation, barrier: float) -> Any:
         "hess_lag": casadi.Function("hess_lag", [w, none, sigma, lam], [casadi.triu(hessian)]),
         "ipopt": _IPOPT | {"mu_init": barrier, "bound_push": push, "bound_frac": push},
     }
+    if guess.stiffness > _STIFF:
+        options["ipopt"] |= _NOISY | {"tol": 1e-9 * guess.stiffness}
     programme: Any = {"x": w, "f": f, "g": g}
     return casadi.nlpsol("direct", "ipopt", programme, options)
 
@@ -291,7 +333,10 @@ def optimise(guess: Collocation, barrier: float, margin: float) -> tuple[Colloca
     v, u = np.split(np.clip(found["x"].full().ravel() * scale, low, high), [guess.v.size])
     multipliers = _multipliers(guess, found["lam_g"].full())
     u = resampled(guess.unknowns.deciding(mesh), mesh, u.reshape(guess.u.shape))
-    return Collocation(guess.unknowns, mesh, v.reshape(guess.v.shape), u, multipliers), failure
+    path = Collocation(guess.unknowns, mesh, v.reshape(guess.v.shape), u, multipliers)
+    if not failure and path.size < _RESCALED * guess.size:
+        return optimise(path, barrier, margin)
+    return path, failure
 
 
 @interruptible()

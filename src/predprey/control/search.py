@@ -24,6 +24,8 @@ _DISTINCT = 10  # objectives this many tolerances apart are different optima
 _ROUGH = 1e-3  # a bound on the relative error of a rough simulation's objective
 _WARY, _TRUSTING = 1e-2, 1e-4  # IPOPT's first barrier, for a blind start and for a good one
 _BEATEN = "the local optima that were found are worse"
+_BLURRED = 100  # times the accuracy: terms that are smaller than this have not been optimised
+_HEAVY = "a penalty is so heavy that its rounding error hides the other terms, so lighten it"
 _ADVICE = (
     "Check that the objective is defined and bounded, smooth any min, max, abs or step, and list "
     "under nonnegative any state that a control can exhaust"
@@ -73,6 +75,8 @@ class Search:
             run = self._best_simulated(best.run if best else None)
             starts = [None if o.failure else o.objective for o in outcomes]
             if best and run and not self._differ(run.objective, best.objective, best.path.size):
+                if 0 < best.path.substance < _BLURRED * self.tolerance * best.path.size:
+                    return _unconfirmed(run, starts, _HEAVY)
                 objectives = {"direct": run.objective} | (
                     {"sweep": swept.objective} if swept else {}
                 )
@@ -171,6 +175,11 @@ class Search:
             notes.append(
                 "The mesh converges slowly, as when a control chatters: the objective has "
                 f"settled only to about 1e{np.ceil(np.log10(best.error)) + 1:.0f} of its size."
+            )
+        if best.path.substance and abs(best.objective) + best.path.substance < size / _DISTINCT:
+            notes.append(
+                "A penalty far outweighs the other terms, so the objective is good only to about "
+                f"1e{np.ceil(np.log10(self.tolerance * size)):.0f}."
             )
         if None in starts:
             notes.append(f"{starts.count(None)} of {len(starts)} starts did not converge.")
