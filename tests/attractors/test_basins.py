@@ -293,3 +293,16 @@ def test_every_run_meets_a_narrow_window_of_harvest(window):
     # It takes y to exp(-2) of itself, which is below the threshold.
     model = Model({"x": "1 - x/10", "y": f"y*(1 - y)*(y - 0.5) - 1000*y*{window}"})
     assert basins(model, {"x": (0, 4), "y": (0.6, 1)}, resolution=6).share("x only") == 1
+
+
+def test_a_frequency_does_not_leak_past_fixation():
+    """Selection turns against x once y has fallen. By then 1 - x may be below 1e-16."""
+    model = Model({"x": "20*x*(1 - x)*(y - 0.5)", "y": "0.05*(0.2 - y)"})
+    assert basins(model, {"x": (0, 1), "y": (0, 1)}, resolution=8).share("y only") == 1
+
+
+@pytest.mark.parametrize("size", [1e-15, 1e15])
+def test_a_steep_repression_oscillates_in_any_units(size):
+    rates = {"x": "K*K^n/(K^n + z^n) - 0.1*x", "y": "x - 0.1*y", "z": "y - 0.1*z"}
+    model = Model(rates, {"n": 12, "K": size}, dict.fromkeys(rates, 0))
+    assert basins(model, resolution=4).share("cycle") == 1

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
+from scipy.integrate import quad, solve_ivp
 from support import rescaled
 
 from predprey import InputError, Model, simulate
@@ -145,3 +145,73 @@ def test_units_change_nothing(backend, model, unit, time):
     for name, values in plain.states.items():
         assert scaled[name] / units.get(name, 1) == close(values)
     assert scaled.crossings == close({x: t * time for x, t in plain.crossings.items()})
+
+
+def in_logarithms(rates, start, until):
+    """The end of a run by scipy alone, of equations that are written out in logarithms."""
+    return solve_ivp(rates, (0, until), start, "DOP853", rtol=1e-12, atol=1e-12, max_step=0.05).y[
+        :, -1
+    ]
+
+
+@pytest.mark.parametrize("rate", ["sin(t/50)*p*(1 - p)", "sin(t/50)*(p - p^2)"])
+@pytest.mark.parametrize("unit", [1, 1e-25, 1e25])
+def test_a_frequency_comes_back_from_near_fixation(backend, rate, unit):
+    model = rescaled(Model({"p": rate}, initial={"p": 0.5}), {"p": unit})
+    run = simulate(model, 100 * math.pi, backend=backend)
+    assert run["p"] / unit == close(1 / (1 + np.exp(50 * (np.cos(run.t / 50) - 1))))
+    assert list(run.states) == ["p"] and not run.notes
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [
+        {"I": "100*(N - S - I - R) - 120.02*I"},  # whose bracket is multiplied out
+        {"I": "sigma*(N - S - I - R) - 120.02*I"},
+    ],
+)
+def test_an_exposed_class_that_is_written_as_a_remainder(backend, rates):
+    others = {"N": "0.02*(1 - N)", "S": SEIR.equations["S"], "R": "120*I - 0.02*R"}
+    model = Model(others | rates, {"sigma": 100}, {"N": 1, "S": 0.998, "I": 0.001, "R": 0})
+    run = simulate(model, 32, points=33, backend=backend)
+    assert (run["I"][10], run.end["S"]) == close((1.108041e-166, 0.1387511))
+
+
+def test_an_infectious_class_that_is_written_as_a_remainder(backend):
+    rates = {"S": "0.02*(1 - S) - 500*S*(1 - S - R)", "R": "120*(1 - S - R) - 0.02*R"}
+    run = simulate(Model(rates, initial={"S": 0.998, "R": 0.001}), 25, backend=backend)
+
+    def sir(t, y):
+        return [0.02 * (1 - y[0]) - 500 * y[0] * math.exp(min(y[1], 5)), 500 * y[0] - 120.02]
+
+    assert run.end["S"] == close(in_logarithms(sir, [0.998, math.log(0.001)], 25)[0])
+
+
+def test_wrights_equation_is_hutchinsons():
+    wright = simulate(Model({"u": "-4*u(t - 1)*(1 + u)"}, initial={"u": -0.5}, signed=["u"]), 50)
+    hutchinson = simulate(Model({"x": "4*x*(1 - x(t - 1))"}, initial={"x": 0.5}), 50)
+    assert wright["u"] + 1 == pytest.approx(hutchinson["x"], abs=1e-5)
+
+
+@pytest.mark.parametrize("cull", ["0.1*heav(0.1 - t)", "0.1*exp(-100*t^2)"])
+def test_an_early_cull_does_not_spoil_a_later_trough(backend, cull):
+    def model(harvest, start):
+        rates = {"x": f"x*(1 - x/30) - 5*x*y/(1 + x) - {harvest}", "y": "y*(2.5*x/(1 + x) - 0.5)"}
+        return Model(rates, initial=start)
+
+    culled, backend = model(cull, {"x": 1, "y": 1}), backend.replace("heyoka", "auto")
+    after = simulate(model(0, simulate(culled, 1).end), 59).end
+    assert after["x"] < 1e-20 and simulate(culled, 60, backend=backend).end == close(after)
+
+
+@pytest.mark.parametrize("turning", [0, 1])
+def test_signed_states_come_back_from_near_zero(backend, turning):
+    """A slow passage through a pitchfork or a Hopf point, whose radius has a closed form."""
+    growth = "(t/100 - 1 - u^2 - v^2)"
+    rates = {"u": f"{growth}*u - {turning}*v", "v": f"{growth}*v + {turning}*u"}
+    model = Model(rates, initial={"u": -1, "v": 0}, signed=["u", "v"])
+    radius = (
+        1 + 2 * quad(lambda t: math.exp(t**2 / 100 - 2 * t), 0, 200, points=[5, 195])[0]
+    ) ** -0.5
+    end = simulate(model, 200, points=2, backend=backend).end
+    assert end["u"] == close(-radius * math.cos(200 * turning))

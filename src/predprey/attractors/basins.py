@@ -28,11 +28,14 @@ from predprey.numerics.arrays import Array, floats
 from predprey.steady import grids
 from predprey.steady.equilibria import equilibria
 from predprey.systems.coordinates import absent_states, without
+from predprey.systems.remainders import with_sides
+from predprey.systems.vector_field import VectorField
 
 if TYPE_CHECKING:
     from predprey.continuation.cycles import Cycle
 
 _PILOT_RUNS, _PILOT_STEPS = 128, 400
+_DIGITS = 1e-6  # of its peak: a smaller difference of two numbers is no point of a cycle's tube
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,17 +216,19 @@ class _Sorter:
 
     def __init__(self, model: Model, scale: Array, workers: int | None) -> None:
         self.model, self.workers, self.p = model, workers, floats(model.parameters)[:, None]
-        self.ensemble = Ensemble([model], scale, self.p)
+        sided, self.complete = with_sides(model)
+        plain, n = VectorField.of(model), len(scale)
+        sizes = abs(self.complete(np.outer(scale, [0, 1]))).max(axis=1)
+        self.ensemble = Ensemble([sided], sizes, self.p, own=n)
+        self.signed = self.ensemble.signed[:n]
         # One with no linearisation may attract some starts only. At the origin that is a collapse.
         every = self._columns(equilibria(model))
-        singular = is_singular(self.ensemble.plain, every, self.p) & every.any(axis=0)
+        singular = is_singular(plain, every, self.p) & every.any(axis=0)
         pairs = zip(equilibria(model), singular, strict=True)
         self.stable = [e for e, may_attract in pairs if e.stability == "stable" or may_attract]
         x = self._columns(self.stable)
         p = np.repeat(self.p, len(self.stable), axis=1)
-        self.traps = traps(
-            self.ensemble.plain, x, p, scale, self.ensemble.leaky, self.ensemble.signed
-        )
+        self.traps = traps(plain, x, p, scale, self.ensemble.leaky[:n], self.signed)
         self.tubes: list[tuple[Cycle, Tube]] = []
         self.repellers: tuple[Array, ...] = ()
         self.notes: list[str] = []
@@ -237,7 +242,7 @@ class _Sorter:
         for k, (_, tube) in enumerate(self.tubes, start=len(self.stable)):
             labels[tube.holds(u)] = k
         for k in range(len(self.stable)):
-            labels[self.traps.hold(k, x)] = k
+            labels[self.traps.hold(k, x[self.ensemble.own])] = k
         waits = [0.0] * len(self.stable) + [cycle.period for cycle, _ in self.tubes]
         return labels, np.array([*waits, 0.0])[labels]
 
@@ -253,13 +258,14 @@ class _Sorter:
         orbits = {k: np.array(list(c.orbit.states.values())) for k, c in enumerate(found)}
         self.repellers = tuple(x for k, x in orbits.items() if found[k].stability == "unstable")
         for k, cycle in enumerate(found):
-            if (
-                cycle.stability == "stable"
-                and (floats(cycle.min)[~self.ensemble.signed] >= 0).all()
-            ):
+            if cycle.stability == "stable" and (floats(cycle.min)[~self.signed] >= 0).all():
                 others = [x for j, x in orbits.items() if j != k]
                 near = np.hstack([self._columns(equilibria(self.model)), *others])
-                self.tubes.append((cycle, Tube(self.ensemble, self.p, cycle.orbit, near)))
+                path = self.complete(orbits[k])
+                beside = path[len(self.signed) :]  # distances to walls, which lose their digits
+                sure = (abs(beside) >= _DIGITS * abs(beside).max(axis=1, keepdims=True)).all(axis=0)
+                times, path, near = cycle.orbit.t[sure], path[:, sure], self.complete(near)
+                self.tubes.append((cycle, Tube(self.ensemble, self.p, times, path, near)))
 
     def _run(self, u: Array, first: int, total: int) -> Outcome:
         """Take `first` steps, look for cycles if a run is left, and go on up to `total`."""
@@ -276,7 +282,7 @@ class _Sorter:
 
     def sort(self, starts: Array, max_steps: int) -> Labels:
         """The fate of each start. A pilot sample shows how long it is worth waiting."""
-        u = self.ensemble.start(starts, self.p)
+        u = self.ensemble.start(self.complete(starts), self.p)
         sample = np.random.default_rng(0).permutation(u.shape[1])[:_PILOT_RUNS]
         pilot = self._run(u[:, sample], _PILOT_STEPS, max_steps)
         if len(sample) == u.shape[1]:
@@ -294,10 +300,15 @@ class _Sorter:
 
         for k, e in enumerate(self.stable):
             if e.stability == "stable" or (fates == k).any():
-                present = (floats(e.state) > 0) | self.ensemble.signed
+                present = (floats(e.state) > 0) | self.signed
                 add(k, grids.community(names, present), "equilibrium", equilibrium=e)
         for k, (cycle, tube) in enumerate(self.tubes, start=len(self.stable)):
-            add(k, grids.community(names, ~tube.absent, oscillates=True), "cycle", cycle=cycle)
+            add(
+                k,
+                grids.community(names, ~tube.absent[: len(names)], oscillates=True),
+                "cycle",
+                cycle=cycle,
+            )
         for code, name in FATES.items():
             if (fates == code).any():
                 add(code, name, name)

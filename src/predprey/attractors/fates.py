@@ -113,7 +113,7 @@ def _rounds(
 
 def _escapes(ensemble: Ensemble, u: Array, p: Array) -> Labels:
     """The fate of each point that has left the region where the model is followed."""
-    x = abs(ensemble.coordinates.decode(u)) / ensemble.scale[:, None]
+    x = (abs(ensemble.coordinates.decode(u)) / ensemble.scale[:, None])[ensemble.own]
     gone = (x < _TINY).all(axis=0) & ensemble.singular
     tests = [ensemble.negative(u, p), (x > _HUGE).any(axis=0), gone]
     return np.select(tests, [NEGATIVE, UNBOUNDED, VANISHING], UNSETTLED)

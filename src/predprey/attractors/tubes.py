@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from predprey.integrate.ensemble import HASTENED, Ensemble
-from predprey.integrate.trajectory import Trajectory
 from predprey.numerics.arrays import Array
 
 WIDTH = 2e-3  # of the cycle's extent in each coordinate
@@ -13,18 +12,17 @@ _HALVINGS, _MOST_POINTS = 16, 100_000
 
 
 class Tube:
-    """The points near an orbit, measured in logarithms for the states that have them.
+    """The points near the orbit x, measured in logarithms for the states that have them.
 
     It keeps to a quarter of the distance to the states in the columns of `others`.
     """
 
-    def __init__(self, ensemble: Ensemble, p: Array, orbit: Trajectory, others: Array) -> None:
+    def __init__(self, ensemble: Ensemble, p: Array, times: Array, x: Array, others: Array) -> None:
         from scipy.spatial import KDTree  # slow to load
 
-        x = np.array(list(orbit.states.values()))
-        self.ensemble, self.absent = ensemble, ~x.any(axis=1)
+        self.ensemble, self.absent = ensemble, np.asarray(~x.any(axis=1))
         usable = (x[ensemble.log & ~self.absent] > 0).all(axis=0)
-        u, times = self._encode(x[:, usable]), orbit.t[usable]
+        u, times = self._encode(x[:, usable]), times[usable]
         self.extent = np.ptp(u, axis=1) + 1e-3
         apart = self._place(self._encode(others))
         for _ in range(_HALVINGS):  # of each gap, until its chord lies within the tube

@@ -13,7 +13,7 @@ from predprey.integrate.radau import NO_INPUTS, TOLERANCE, Inputs, Step, Stepper
 from predprey.integrate.trajectory import LOG_OF_LARGEST, Settings, Stopped, Trajectory, underflows
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, Mask, floats
-from predprey.systems.coordinates import Coordinates, can_be_logarithms
+from predprey.systems.coordinates import Coordinates, may_be_logarithms
 from predprey.systems.scales import flow_sizes
 from predprey.systems.vector_field import VectorField
 
@@ -77,7 +77,7 @@ class DelaySolver:
         self.varied = [list(model.parameters)[slot] for slot in inputs.slots]
         names, lags = list(model.equations), VectorField.of(model).lags_at(self.p)
         low, high = extremes(model, x, history)
-        self.logs = can_be_logarithms(model.with_signed(*np.compress(low < 0, names)))
+        self.logs = may_be_logarithms(model.with_signed(*np.compress(low < 0, names)))
         self.history = [
             history[name].at if name in history else partial(np.full_like, fill_value=value)
             for name, value in zip(names, x, strict=True)

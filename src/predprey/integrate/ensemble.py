@@ -41,11 +41,14 @@ class Ensemble:
 
     `p` holds every set of parameters to be used, and `models` is the model at the extremes of them.
     `scale` is the typical size of each state. A `leaky` state is one that is not signed, and is not
-    proved to stay non-negative.
+    proved to stay non-negative. Any states after the first `own` only help to compute those.
     """
 
-    def __init__(self, models: Sequence[Model], scale: Array, p: Array) -> None:
+    def __init__(
+        self, models: Sequence[Model], scale: Array, p: Array, own: int | None = None
+    ) -> None:
         self.model = first = models[0]
+        self.own = slice(own)
         self.varied = [
             k for k, v in first.parameters.items() if any(m.parameters[k] != v for m in models)
         ]

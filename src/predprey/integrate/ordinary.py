@@ -15,13 +15,14 @@ from predprey.integrate.integrator import SMALL, Integrator
 from predprey.integrate.trajectory import LOG_OF_LARGEST, Settings, Stopped, Trajectory, underflows
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, Mask, floats
-from predprey.systems.coordinates import Coordinates, can_be_logarithms, unbounded_rates
+from predprey.systems.coordinates import Coordinates, may_be_logarithms, unbounded_rates
 from predprey.systems.scales import flow_sizes, time_scale
 
 _BRIDGE = 1e-6  # of the fastest time scale
 _BRIDGE_COST = 1000  # steps of the budget, so that chatter on a switch uses it up
 _SMALLEST = 1e-300  # a state that was zero is still zero below this
 _RESIZES = 4
+_LOST = 1e-8  # of its unit: a plain state has fewer than six digits below this
 
 
 class _Crossed(Exception):
@@ -31,12 +32,15 @@ class _Crossed(Exception):
         self.which = which
 
 
-def run(model: Model, x: Array, times: Array, settings: Settings) -> Trajectory:
-    """The run from x. It is repeated if a logarithm or a unit turns out to be a wrong choice."""
+def run(model: Model, x: Array, times: Array, settings: Settings) -> Trajectory | None:
+    """The run from x. It is repeated if a logarithm or a unit turns out to be a wrong choice.
+
+    None if a state that is no logarithm came back from a depth at which its unit left no digits.
+    """
     names, solver, resizes = list(model.equations), _Solver(model, x, times, settings), 0
     while True:
         watched = np.flatnonzero(~solver.logs & ~np.isin(names, model.signed)).tolist()
-        grid = watch_times(times) if watched else times
+        grid = times if solver.logs.all() else watch_times(times)
         try:
             values = solver.solve(x, grid)
         except _Crossed as crossed:
@@ -48,6 +52,8 @@ def run(model: Model, x: Array, times: Array, settings: Settings) -> Trajectory:
                 break
             solver.size = np.where(oversized, peak, solver.size)
         solver.integrator.backend = settings.backend
+    if any(map(_resurfaces, abs(values[~solver.logs]) / solver.size[~solver.logs, None])):
+        return None
     used = "scipy" if solver.integrator.backend == "scipy" else "heyoka"
     states = dict(zip(names, values[:, np.searchsorted(grid, times)], strict=True))
     lost = underflows(names, solver.least)
@@ -56,11 +62,18 @@ def run(model: Model, x: Array, times: Array, settings: Settings) -> Trajectory:
     return Trajectory(times, states, used, crossings, underflows=lost)
 
 
+def _resurfaces(sizes: Array) -> bool:
+    """Whether a state, in its unit, is lost for three samples in a row between two large ones."""
+    large = np.flatnonzero(sizes > SMALL**2)
+    lost = sizes[large[0] : large[-1]] < _LOST if large.size else np.zeros(0, bool)
+    return bool((lost[:-2] & lost[1:-1] & lost[2:]).any())
+
+
 class _Solver:
     """The legs and bridges of a run. The states in `logs` are logarithms while positive."""
 
     def __init__(self, model: Model, x: Array, times: Array, settings: Settings) -> None:
-        self.model, self.settings, self.logs = model, settings, can_be_logarithms(model)
+        self.model, self.settings, self.logs = model, settings, may_be_logarithms(model)
         self.p, self.span = floats(model.parameters), float(times[-1])
         self.plain = Coordinates.of(model).field
         self.integrator = Integrator(model, self.span, settings)

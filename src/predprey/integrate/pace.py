@@ -45,7 +45,8 @@ def pace(
         elif part.is_Pow and part.exp.has(*moving):
             terms.append(sympy.log(1 + (part.exp * sympy.log(part.base)) ** 2))
         elif part.is_Pow and part.exp.is_negative and _degree(part, moving, logs) > _SHORT_TAIL:
-            terms.append(sympy.log(part.base**2))
+            mixed = any(e.could_extract_minus_sign() for e in sympy.Add.make_args(part.base))
+            terms.append(sympy.log(part.base**2 if mixed else part.base))  # a square may overflow
             steep = (e for e in part.atoms(sympy.exp) if _degree(e, moving, logs).is_finite)
             terms += [wave(e.exp) for e in steep if series]
         elif part.is_Pow and not (part.exp.is_number and part.exp <= _STEEP):

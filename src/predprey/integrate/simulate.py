@@ -13,6 +13,7 @@ import sympy
 from predprey import display
 from predprey.errors import InputError
 from predprey.integrate import delayed, ordinary
+from predprey.integrate.lsoda import TOLERANCE
 from predprey.integrate.past import History, extremes, read_history, without_zero_lags
 from predprey.integrate.trajectory import Backend, Settings, Trajectory
 from predprey.model import limits
@@ -21,10 +22,12 @@ from predprey.model.model import Model
 from predprey.model.numbers import exact
 from predprey.numerics.arrays import Array, floats
 from predprey.systems.coordinates import absent_states, on_face, without
+from predprey.systems.remainders import with_remainders
 from predprey.systems.scales import SEED
 from predprey.systems.tape import record
 
 _TIGHTEST, _LOOSEST = 1e-13, 1e-3  # tolerances: rounding, and the least that keeps the dynamics
+_DRIFT = 1e5  # tolerances: the error that a long run may gather
 
 
 def simulate(
@@ -59,8 +62,39 @@ def simulate(
         raise InputError('heyoka cannot handle delays: use the backend "auto"')
     past = read_history(model, model.history) | given if model.is_delayed else {}
     with np.errstate(all="ignore"):
-        result = _run(without_zero_lags(model), times, past, settings)
+        result = _run_with_remainders(without_zero_lags(model), times, past, settings)
     return replace(result, outputs=_outputs(model, result)) if model.outputs else result
+
+
+def _run_with_remainders(
+    model: Model, times: Array, past: Mapping[str, History], settings: Settings
+) -> Trajectory:
+    """Run each remainder as a further state, and read a state beside a wall from that.
+
+    If a remainder drifts from the formula that it stands for, the run is repeated without any.
+    """
+    initial_state(model)
+    lifted, remainders = with_remainders(model)
+    result = _run(lifted, times, past, settings)
+    states = {name: result[name] for name in model.equations}
+    for name, written in remainders.items():
+        form = sympy.Poly(written.xreplace(model.values), *model.states)
+        level, slopes = float(form.TC()), {x.name: float(form.coeff_monomial(x)) for x in form.gens}
+        terms = [level + 0 * times, *(a * result[x] for x, a in slopes.items())]
+        allowed = _DRIFT * (settings.tolerance or TOLERANCE) * np.abs(terms).max()
+        if abs(sum(terms) - result[name]).max() > allowed:
+            return _run(model, times, past, settings)
+        if len(own := [x for x, a in slopes.items() if a]) == 1:
+            (x,) = own
+            nearer = (result[name] < abs(slopes[x] * states[x])) | (level == 0)
+            states[x] = np.where(
+                nearer & (times > 0), (result[name] - level) / slopes[x], states[x]
+            )
+    crossings, underflows = (
+        {x: v for x, v in table.items() if x in states}
+        for table in (result.crossings, result.underflows)
+    )
+    return replace(result, states=states, crossings=crossings, underflows=underflows)
 
 
 def _run(model: Model, times: Array, past: Mapping[str, History], settings: Settings) -> Trajectory:
@@ -71,10 +105,8 @@ def _run(model: Model, times: Array, past: Mapping[str, History], settings: Sett
     if absent.all():
         return Trajectory(times, states, "collocation" if model.is_delayed else "scipy")
     present = without(model.with_signed(*np.compress(x < 0, names)), absent)
-    if model.is_delayed:
-        result = delayed.run(present, x[~absent], times, past, settings)
-    else:
-        result = ordinary.run(present, x[~absent], times, settings)
+    result = None if model.is_delayed else ordinary.run(present, x[~absent], times, settings)
+    result = result or delayed.run(present, x[~absent], times, past, settings)
     for name, values in result.states.items():
         states[name] = np.r_[float(model.initial_values[name]), values[1:]]
     return replace(result, states=states)

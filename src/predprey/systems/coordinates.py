@@ -16,6 +16,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from predprey.errors import InputError
+from predprey.model.expression import TIME
 from predprey.model.model import Model
 from predprey.model.singular import limit
 from predprey.numerics.arrays import Array, Mask, floats
@@ -100,6 +101,17 @@ def can_be_logarithms(*models: Model) -> Mask:
         _stay_positive(VectorField.of(m), tuple(floats(m.parameters)), _signed(m)) for m in models
     ]
     return np.all(found, axis=0)
+
+
+def may_be_logarithms(model: Model) -> Mask:
+    """As `can_be_logarithms`, and any state that is drained only at times, as by an early cull.
+
+    This is for a run that can start again, or go on, if such a state does reach zero.
+    """
+    field, signed = VectorField.of(model), _signed(model)
+    pairs = zip(field.rates, field.u, strict=True)
+    timed = [f.has(TIME) and on_face(f, [x]).has(TIME) for f, x in pairs]
+    return np.asarray(can_be_logarithms(model) | (timed & ~np.array(signed)))
 
 
 def absent_states(model: Model, zero: ArrayLike, varied: Collection[str] = ()) -> Mask:

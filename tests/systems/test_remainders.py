@@ -1,0 +1,38 @@
+"""Which differences of states count as populations of their own."""
+
+import pytest
+import sympy
+
+from predprey import Model
+from predprey.systems.remainders import walls, with_remainders
+
+
+@pytest.mark.parametrize(
+    ("rates", "signed", "levels"),
+    [
+        ({"x": "x*(1 - x/K)*(y - 1)", "y": "-y"}, [], ["K"]),
+        ({"x": "x*(x - 1/3)*(1 - x)"}, [], ["1/3"]),
+        ({"x": "x - x^3"}, ["x"], ["0"]),
+        ({"x": "-K*x(t - 1)*(1 + x)"}, ["x"], ["-1"]),
+        ({"x": "-K*x(t - 1)*(1 + x)"}, [], []),  # below zero
+        ({"x": "x*(1 - x/K)"}, [], []),  # it only attracts
+        ({"x": "x*(1 - x)*(y - 1) - x*y", "y": "-y"}, [], []),  # it is crossed
+        ({"x": "x*(y - x)", "y": "-y"}, [], []),  # it moves
+    ],
+)
+def test_walls(rates, signed, levels):
+    found = walls(Model(rates, {"K": 2}, signed=signed))
+    assert [wall.level for wall in found] == [sympy.S(level) for level in levels]
+
+
+@pytest.mark.parametrize(
+    ("rates", "forms"),
+    [
+        ({"S": "-K*S*(1 - S - R)", "R": "1 - S - R"}, ["1 - S - R"]),
+        ({"S": "S*(1 - S - R)", "R": "R*(S - 1)"}, []),  # crowding, which can change sign
+        ({"S": "1 - S*(1 + R)", "R": "S - K*R"}, []),
+    ],
+)
+def test_differences(rates, forms):
+    model = Model(rates, {"K": 2}, {"S": 0.5, "R": 0.25})
+    assert list(with_remainders(model)[1].values()) == list(map(model.expr, forms))
