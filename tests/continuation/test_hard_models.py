@@ -12,6 +12,7 @@ from support import rescaled
 from predprey import (
     InputError,
     Model,
+    basins,
     bifurcations,
     cycles,
     equilibria,
@@ -379,3 +380,67 @@ def test_a_steep_response_in_extreme_units(hill, unit):
 def test_a_power_beyond_floating_point_is_refused(analysis):
     with pytest.raises(InputError, match="too small for floating point"):
         analysis(goodwin("1/(1 + (z/K)^20)", 1e17))
+
+
+def test_a_cycle_on_which_a_frequency_is_all_but_fixed():
+    """After Bauch (2005). The period is from scipy's DOP853 on the logit of x, at 1e-12."""
+    rates = {
+        "S": "0.02*(1 - x - S) - 365*S*I",
+        "I": "365*S*I - 36.52*I",
+        "x": "3*x*(1 - x)*(5000*I - 1)",
+    }
+    model = Model(rates, initial={"I": 1e-4})
+    (cycle,) = cycles(model)
+    assert cycle.period == pytest.approx(50.608876, rel=1e-7) and cycle.max["x"] <= 1
+    assert basins(model, {"S": (0, 0.2), "x": (0, 1)}, resolution=4).share("cycle") == 1
+
+
+def test_the_cycle_of_wrights_equation_is_hutchinsons():
+    wright = Model({"u": "-a*u(t - 1)*(1 + u)"}, {"a": 4.5}, signed=["u"])
+    (found,), (known,) = cycles(wright), cycles(Model({"x": "4.5*x*(1 - x(t - 1))"}))
+    assert (found.period, found.max["u"] + 1) == pytest.approx((known.period, known.max["x"]))
+    assert any("graze u = -1" in note for note in bifurcations(wright, "a", 1, 3).notes)
+
+
+@pytest.mark.parametrize(("mu", "order"), [(1000, -1), (10_000, 1)])
+def test_a_relaxation_cycle_far_beyond_its_units(mu, order):
+    rates = dict([("x", "y"), ("y", f"{mu}*(1 - x^2)*y - x")][::order])
+    (cycle,) = cycles(Model(rates, signed=["x", "y"]))
+    dorodnitsyn = (3 - 2 * math.log(2)) * mu + 7.01432 * mu ** (-1 / 3)
+    assert cycle.period == pytest.approx(dorodnitsyn, rel=1e-5)
+
+
+def test_a_relaxation_cycle_that_is_too_sharp_is_not_passed_over_in_silence():
+    found = cycles(Model({"x": "y", "y": "1e6*(1 - x^2)*y - x"}, signed=["x", "y"]))
+    assert len(found) == 1 or any("could not be resolved" in note for note in found.notes)
+
+
+def test_a_canard_beside_a_saddle_is_no_connection():
+    """The stable manifolds of its saddles are the axes, so no cycle can end on one."""
+    rates = {"x": "x*(1 - x) - x*y/(0.05 + x)", "y": "0.002*y*(1 - d*y/(x + 0.01))"}
+    diagram = bifurcations(Model(rates, {"d": 0.3}), "d", 0.05, 1.5)
+    assert [point.kind for point in diagram] == ["transcritical", "cycle-fold", "hopf"]
+
+
+def test_multipliers_that_no_mesh_resolves_are_given_as_zero():
+    """The Oregonator, whose period is 302.858044 by LSODA."""
+    rates = {
+        "x": "77.27*(y + x*(1 - 8.375e-6*x - y))",
+        "y": "(z - (1 + x)*y)/77.27",
+        "z": "0.161*(x - z)",
+    }
+    (cycle,) = cycles(Model(rates))
+    assert cycle.period == pytest.approx(302.858044, rel=1e-8)
+    assert (cycle.stability, cycle.multipliers) == ("stable", (1, 0, 0))
+
+
+def test_a_stage_that_empties_is_not_reported_as_negative():
+    """J is the integral of the births over the last delay."""
+    matured = "exp(-0.1)*x(t - 1)*A(t - 1)/(1 + x(t - 1))"
+    rates = {
+        "x": "x*(1 - x/10) - 2*x*A/(1 + x)",
+        "J": f"x*A/(1 + x) - {matured} - 0.1*J",
+        "A": f"{matured} - 0.3*A",
+    }
+    found = cycles(Model(rates))
+    assert found[0].min["J"] >= 0 and "A cycle takes negative values." not in found.notes

@@ -22,6 +22,7 @@ WILD = 100  # the size of a multiplier at which a branch may be left
 BLUR = 1e-4  # of the range: the parameter of a canard may be this far out between events
 _TURNS = 4  # of a wild branch, after which it is left
 _BELOW_ZERO = 1e-5  # in its unit: a population that dips less than this may only have an error
+_GROWN = 1.05  # an orbit beside a connection widens less as its period grows by half
 _FLAT = 12  # neutral orbits in a row, which are those around a centre
 
 
@@ -95,7 +96,10 @@ class CycleProblem(Collocation):
         stalled = abs(shorter.value - last.value) < (1e-4 if system.planar else 1e-5) * extent
         if shorter is last or not stalled:
             return False
-        # On a canard the parameter stalls too, but the orbit keeps moving.
+        # On a canard the parameter stalls too, but the orbit keeps growing, or keeps moving.
+        old, new = (np.ptp(system.decode(o.gauss), axis=(0, 1)) for o in (shorter, last))
+        if (new > _GROWN * old + 1e-6 * system.size).any():
+            return False
         z, size = last.nodes[:, 0], system.size[system.present]
         x = system.decode(z)[:, system.present]
         rates = system.linearise(system.arguments(last, last.mesh[:-1]), last.value)[0]
@@ -134,6 +138,8 @@ def _event(name: str, factors: Callable[[Complex], Complex], **more: Any) -> Eve
     def test(point: Any) -> float:
         if point.u is point.problem.birth:
             return np.nan
+        if 1 < point.solution.error < np.inf:  # no search could place a zero among such points
+            return 0.0
         logs = point.solution.within
         values = factors(np.exp(np.clip(logs.real, -30, 30) + 1j * logs.imag))
         return _nearest_zero((1 - values) / (abs(values) + 1))

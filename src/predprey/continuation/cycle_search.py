@@ -32,6 +32,8 @@ RUNS, RETURNS = 5, 4
 LEG, LEGS = 4000, 5  # steps after which we look for a new attractor, and how often
 GLANCE = 100  # steps after which we look whether a run has reached a known one
 CAPTURED = 0.03  # the distance from an attractor, in coordinates, at which a run is taken for its
+_LEAP = 100  # an outward drift by which one turn lands on a slow-fast cycle, if there is one
+_WIDE = 300  # units: a cycle that swings farther, as in a spike, needs other units
 
 
 @dataclass
@@ -40,7 +42,8 @@ class CycleSearch:
 
     That is a `family` of closed orbits, a `restless` run that reached neither an equilibrium nor a
     cycle, or a closed turn that stayed `unresolved`. With delays it may also be a
-    population that went `negative`, or a growing mode that was `skipped`.
+    population that went `negative`, or a growing mode that was `skipped`. `swings` has the states'
+    largest sizes on each closed turn that went far beyond their units.
     """
 
     system: Subsystem
@@ -51,6 +54,7 @@ class CycleSearch:
     unresolved: bool = False
     negative: bool = False
     skipped: bool = False
+    swings: list[Array] = field(default_factory=list)
 
     def scan(self, ray: ReturnMap, thorough: bool) -> None:
         """Look for a cycle wherever the drift along a ray changes sign."""
@@ -129,7 +133,7 @@ class CycleSearch:
             return []
         ray.spent = False
         if (loop := ray.loop(a, inner, b, outer)) is None:
-            self.unresolved |= ray.spent and inner * outer < 0
+            self.unresolved |= ray.spent and (inner * outer < 0 or inner > _LEAP)
             return []
         radius = loop.z[-1, 0] - ray.centre[0]
         if self._adopt(loop) is None and abs(loop.z[-1] - loop.z[0]).max() < 1e-4 * b:
@@ -148,6 +152,8 @@ class CycleSearch:
             loop.z[order, : self.system.n],
             self.system.linearise(loop.z[order], self.value)[0],
         )
+        if abs(z[:, ~self.system.log]).max(initial=0) > _WIDE:
+            self.swings.append(abs(self.system.decode(z)).max(axis=0))
         with suppress(NoConvergence, ValueError):
             spline = CubicHermiteSpline(phases, z, period * rates)
             mesh = equidistribute(phases, np.ones(len(z) - 1), int(np.clip(len(z) / 5, 20, 400)))

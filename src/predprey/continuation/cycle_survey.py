@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, product
 from typing import Any
 
 import numpy as np
 
+from predprey import display
 from predprey.continuation.connections import connections
 from predprey.continuation.cycle_branches import (
     BLUR,
@@ -32,6 +33,8 @@ from predprey.numerics.arrays import Array
 from predprey.numerics.newton import NoConvergence
 from predprey.numerics.piecewise import locate
 from predprey.progress import bar
+from predprey.systems.remainders import walls
+from predprey.systems.tape import record
 
 DOUBLINGS = 2  # how many times a branch of doubled period is itself followed
 OFFSHOOTS = 3  # branches of doubled period that are followed from one; in chaos they are endless
@@ -40,6 +43,7 @@ SHARES = (0.0, 1.0, 0.47)  # of the range, at which cycles are searched for
 
 _ROUGH = 1e-3  # an error in the multipliers that shows a cycle to be poorly resolved
 _BESIDE = 1e-3  # of an interval: how far the peak of its polynomial may be from the true one
+_GRAZING = 1e-6  # of a cycle's extent: a smaller gap is within the error of the collocation
 _LONG = ("saddle", "period", "lost")  # the endings at which the period may be infinite
 _ENDINGS = {
     "hopf": "shrink into a Hopf point near {at}",
@@ -56,6 +60,7 @@ _ENDINGS = {
 _UNLISTED = {
     "invasion": "At {at} an absent state starts or ceases to invade a cycle.",
     "crossing": "Near {at} two branches of cycles cross.",
+    "vague": "Near {at} the multipliers are too inaccurate to show whether a cycle bifurcates.",
 }
 
 
@@ -101,7 +106,8 @@ class Family:
             )
             if point.event and not rejoins:
                 crosses = point.event == "cycle-fold" and not self._turns(i)
-                yield "crossing" if crosses else point.event, orbit
+                vague = point.solution.error > 1 and (crosses or point.event != "cycle-fold")
+                yield "vague" if vague else "crossing" if crosses else point.event, orbit
 
     def _turns(self, i: int) -> bool:
         """Whether it turns back at an orbit, or is too steep there to tell."""
@@ -183,6 +189,22 @@ class CycleSurvey:
             which = f"{len(left)} Hopf points from {first} to {last}" if left[1:] else first
             self.notes.append(f"The cycles born at {which} were not followed.")
 
+    def note_walls(self) -> None:
+        """Say where cycles lose digits beside a wall, as x = 1 is for a frequency."""
+        model = self.survey.model
+        for (x, level), family in product(walls(model), self.families):
+            height = record([level], list(model.values))
+            for orbit in family.orbits:
+                path = family.system.decode(orbit.nodes)[..., model.states.index(x)]
+                gaps = abs(path - height(*family.system.parameters_at(orbit.value))[0])
+                if gaps.min() < _GRAZING * gaps.max() > _GRAZING**2 * abs(path).max():
+                    self.notes.append(
+                        f"Near {self.survey.where(orbit.value)} the cycles {family.origin} begin "
+                        f"to graze {x} = {display.text(level)}, and lose digits. `cycles` at a "
+                        "single value keeps them."
+                    )
+                    break
+
     def search(self, value: float) -> None:
         """Add the families of any other cycles that can be found at a value."""
         states, where = self.survey.states_at(value), self.survey.where(value)
@@ -248,9 +270,9 @@ class CycleSurvey:
                 branches.append(Branch(verdict, values, low, high, periods))
         return branches
 
-    def _reached(self, family: Family) -> Array | None:
-        """The Hopf point into which a family has shrunk."""
-        last, system = family.orbits[-1], family.system
+    def _reached(self, family: Family, end: int = -1) -> Array | None:
+        """The Hopf point at one end of a family."""
+        last, system = family.orbits[end], family.system
         near = [
             y
             for y, pair in self.survey.hopf
@@ -261,13 +283,19 @@ class CycleSurvey:
         ]
         return min(near, key=lambda y: abs(y[-1] - last.value), default=None)
 
+    def _completes(self, new: Family, old: Family) -> bool:
+        """Whether a family shrinks into the Hopf point of one that was left before its end."""
+        reached = self._reached(new) if new.ending == "hopf" and new.system is old.system else None
+        born = old.orbits[0].amplitude < SMALL
+        return born and reached is not None and self._reached(old, 0) is reached
+
     def _worth_following(self, search: CycleSearch) -> list[Orbit]:
         """Chaos holds countless unstable cycles, and chance decides which long ones are met."""
         if not search.restless:
             return [cycle.orbit for cycle in search.isolated]
         self.notes.append(
-            f"At {self.survey.where(search.value)} some runs never settle, as in chaos: of the "
-            "unstable cycles there, only the shortest found is followed."
+            f"At {self.survey.where(search.value)} some runs did not settle, which may be chaos "
+            "or a slow spiral: of the unstable cycles there, only the shortest found is followed."
         )
         cycles = sorted(search.isolated, key=lambda cycle: cycle.orbit.period)
         return [cycle.orbit for k, cycle in enumerate(cycles) if not k or cycle.attracts]
@@ -282,7 +310,8 @@ class CycleSurvey:
             why = "take negative values" if "zero" in curve.endings else "could not be followed"
             self.notes.append(f"The cycles {origin} {why}.")
             return
-        self.families.append(family := Family(origin, system, curve))
+        family = Family(origin, system, curve)
+        self.families = [*(f for f in self.families if not self._completes(family, f)), family]
         for kind, value in curve.jumps if family.ending != "halved" else ():
             at = f"{self.survey.name} = {value:.3g}"
             self.notes.append(f"Near {at} there may be a {kind} point that could not be located.")
@@ -294,8 +323,9 @@ class CycleSurvey:
             vague := [p.value for p in curve.points[1:] if _is_vague(p.solution)]
         ):
             low, high = self.survey.where(min(vague)), self.survey.where(max(vague))
+            where = f"Near {low}" if low == high else f"From {low} to {high}"
             self.notes.append(
-                f"From {low} to {high} the multipliers of the cycles {origin} are inaccurate, so a "
+                f"{where} the multipliers of the cycles {origin} are inaccurate, so a "
                 "bifurcation or a change of stability could be missed."
             )
         doublings = []
@@ -312,10 +342,11 @@ class CycleSurvey:
             )
 
     def _list(self, kind: Any, system: Subsystem, orbit: Orbit) -> bool:
-        """Add a point, unless it is known."""
+        """Add a point, unless it is known. Off the plane, a canard's period is no guide."""
         for point in self.points:
-            close = abs(point.value - orbit.value) < 1e-6 * self.survey.span
-            if point.kind == kind and close and abs((point.period or 0) / orbit.period - 1) < 1e-4:
+            gap = abs(point.value - orbit.value) / self.survey.span
+            alike = abs((point.period or 0) / orbit.period - 1) < 1e-4
+            if point.kind == kind and gap < (1e-6 if alike else 0 if system.planar else 1e-8):
                 return False
         state = self.survey.named(_peak(system, orbit))
         value = self.survey.rounded(orbit.value)
@@ -386,6 +417,7 @@ def survey_cycles(survey: EquilibriumSurvey) -> CycleSurvey:
                 found.search(float(np.clip(near, low, high)))
     found.notes += [f"The cycles {f.origin} {found.fate(f)}." for f in found.families]
     found.note_unfollowed(chosen)
+    found.note_walls()
     return found
 
 

@@ -1,16 +1,18 @@
 """The limit cycles of a model, stable or not, with their Floquet multipliers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import sympy
 
 from predprey import display
 from predprey.continuation.collocation import polish
+from predprey.continuation.cycle_search import CycleSearch
 from predprey.continuation.delay_floquet import floquet
 from predprey.continuation.delay_search import MODES, search_any
 from predprey.continuation.floquet import Floquet
@@ -22,9 +24,13 @@ from predprey.numerics.arrays import Array, floats
 from predprey.numerics.newton import NoConvergence
 from predprey.numerics.piecewise import equidistribute, subdivide
 from predprey.steady.equilibria import equilibria, signed_hint
+from predprey.systems.remainders import between_walls, walls
+from predprey.systems.tape import record
 
 _TOLERANCE = 5e-9
 _POINTS = 1000
+_MOST_CENTRES, _FEW_CENTRES = 100, 9
+_ALIKE = 0.05  # of its period and extents: two versions of one cycle differ by less
 _LARGEST = 700.0  # the logarithm of a multiplier that is still a float
 
 
@@ -101,7 +107,46 @@ def cycles(model: Model) -> Cycles:
     a centre or chaos is never taken for one. The search needs no start, and proves no absence.
     """
     undelayed = model.without_delay().ordinary("the search for cycles")
-    return deepcopy(_cycles(model if model.is_delayed else undelayed))
+    model = model if model.is_delayed else undelayed
+    found = _cycles(model)
+    for inner, old in _compartments(model):
+        more = _cycles(inner)
+        better = [_in_old_states(cycle, old) for cycle in more]
+        others = [cycle for cycle in found if not any(_alike(cycle, other) for other in better)]
+        found = Cycles(_ordered([*better, *others]), tuple(dict.fromkeys(found.notes + more.notes)))
+    return deepcopy(found)
+
+
+def _compartments(model: Model) -> list[tuple[Model, dict[sympy.Symbol, sympy.Expr]]]:
+    """The model `between_walls`, for each space between them that holds an equilibrium."""
+    levels = [(x.name, float(level.xreplace(model.values))) for x, level in walls(model)]
+    if not levels or (len(model.states) == 1 and not model.is_delayed):
+        return []
+    points = (e.state for e in equilibria(model.without_delay()))
+    inside = (point for point in points if all(point[x] != c for x, c in levels))
+    return list(dict(between_walls(model, point) for point in inside).items())
+
+
+def _in_old_states(cycle: Cycle, old: Mapping[sympy.Symbol, sympy.Expr]) -> Cycle:
+    low, high, states = dict(cycle.min), dict(cycle.max), dict(cycle.orbit.states)
+    for state, formula in old.items():
+        x, convert = state.name, record([formula], [state])
+        low[x], high[x] = sorted(convert(np.array([low[x], high[x]]))[0].tolist())
+        (states[x],) = convert(states[x])
+    lost = {x: decade for x, decade in cycle.orbit.underflows.items() if low[x] == 0}
+    orbit = replace(cycle.orbit, states=states, underflows=lost)
+    return replace(cycle, min=low, max=high, orbit=orbit)
+
+
+def _alike(a: Cycle, b: Cycle) -> bool:
+    """Whether two searches found one cycle, though one may have lost digits beside a wall."""
+    ends = [[c.period, *c.min.values(), *c.max.values()] for c in (a, b)]
+    sizes = np.r_[a.period, np.tile(floats(a.max) - floats(a.min), 2)]
+    return a.stability == b.stability and bool((np.ptp(ends, axis=0) <= _ALIKE * sizes).all())
+
+
+def _ordered(found: Iterable[Cycle]) -> tuple[Cycle, ...]:
+    return tuple(sorted(found, key=lambda c: (float(f"{c.period:.7g}"), *c.max.values())))
 
 
 @lru_cache(maxsize=64)
@@ -110,9 +155,12 @@ def _cycles(model: Model) -> Cycles:
         return Cycles(())
     known = equilibria(model.without_delay())
     states = [floats(e.state) for e in known]
+    if many := len(states) > _MOST_CENTRES:  # as when an angle repeats them without end
+        states = sorted(states, key=lambda x: abs(x).sum())[:_FEW_CENTRES]
     with np.errstate(all="ignore"):
-        systems, complete = subsystems(model, np.array(states))
-        searches = [search_any(system, 0.0, states, thorough=True) for system in systems]
+        searches, complete = _searches(model, states, states)
+        if swings := [swing for search in searches for swing in search.swings]:
+            searches, complete = _searches(model, states, swings)
         refined = [_refine(cycle) for search in searches for cycle in search.isolated]
         found = [_describe(model, cycle) for cycle in refined]
     unsigned = [name for name in model.equations if name not in model.signed]
@@ -125,10 +173,15 @@ def _cycles(model: Model) -> Cycles:
             search.unresolved for search in searches
         ),
         "Cycles around a continuum of equilibria were not looked for.": bool(known.continua),
+        f"Of very many equilibria, only the {_FEW_CENTRES} nearest to zero were searched.": many,
         "A cycle takes negative values.": any(c.min[x] < 0 for c in found for x in unsigned),
-        "Some solutions take a population below zero: no cycle that does so is listed.": any(
-            search.negative for search in searches
+        "A least value that is given as 0 may only be within the error of that.": any(
+            c.min[x] == 0 < c.max[x] and x not in c.orbit.underflows
+            for c in found
+            for x in unsigned
         ),
+        "Some solutions take a population below zero: no cycle that does so is listed, unless "
+        "--signed names that state.": any(search.negative for search in searches),
         f"An equilibrium has more than {MODES} growing oscillations, and cycles were not looked "
         "for from the others.": any(search.skipped for search in searches),
         "A cycle passes so close to a saddle that its multipliers, and so its stability, cannot be "
@@ -145,8 +198,15 @@ def _cycles(model: Model) -> Cycles:
         "The equations are not smooth, so a cycle that crosses a kink or a step has fewer correct "
         "digits, and one that slides along a step is missed.": not model.is_smooth,
     }
-    found.sort(key=lambda cycle: (float(f"{cycle.period:.7g}"), *cycle.max.values()))
-    return Cycles(tuple(found), (*filter(notes.get, notes), *signed_hint(model)))
+    return Cycles(_ordered(found), (*filter(notes.get, notes), *signed_hint(model)))
+
+
+def _searches(
+    model: Model, states: list[Array], typical: list[Array]
+) -> tuple[list[CycleSearch], bool]:
+    """A search of each face, in units that suit some `typical` points; and whether that is all."""
+    systems, complete = subsystems(model, np.array(typical))
+    return [search_any(system, 0.0, states, thorough=True) for system in systems], complete
 
 
 def _refine(cycle: Floquet) -> Floquet:
@@ -165,9 +225,10 @@ def _describe(model: Model, cycle: Floquet) -> Cycle:
     turns = np.where(abs(np.sin(logs.imag)) < 1e-9, np.cos(logs.imag), np.exp(1j * logs.imag))
     multipliers = tuple(map(complex, np.exp(np.minimum(logs.real, _LARGEST)) * turns))
     extremes, peak = orbit.extremes(), orbit.peaks()[1, 0]
-    low, high = (dict(zip(names, row, strict=True)) for row in system.decode(extremes).tolist())
-    phases = _drawing_phases(cycle, peak)
-    states = dict(zip(names, system.decode(orbit(peak + phases)).T, strict=True))
+    ends, phases = system.decode(extremes), _drawing_phases(cycle, peak)
+    floor = np.where(~system.signed & (ends[0] > -_TOLERANCE * ends[1]), 0, -np.inf)
+    low, high = (dict(zip(names, row, strict=True)) for row in ends.clip(floor).tolist())
+    states = dict(zip(names, system.decode(orbit(peak + phases)).clip(floor).T, strict=True))
     lost = underflows(np.compress(system.present, names).tolist(), extremes[0] * system.log)
     run = Trajectory(phases * orbit.period, states, "collocation", underflows=lost)
     return Cycle(orbit.period, low, high, multipliers, cycle.stability, run, tuple(logs.tolist()))

@@ -17,6 +17,8 @@ from predprey.numerics.piecewise import subdivide
 NEUTRAL = 1e-8  # a logarithm this small is zero
 _ALIKE = 0.05  # of the amplitude: halves that differ by less are nearly two turns of one orbit
 _MAX_PARTS = 3000
+_FITS = 0.01  # a larger misfit calls for a second estimate of the flow
+_UNRESOLVED = -20.0  # a logarithm below this is too large, if the mesh misses a fast decay
 _DROWNED = 1e-7  # an eigenvalue this small beside the largest has lost half its digits
 _NEGLIGIBLE = -7.0  # the logarithm of a multiplier that is too small to matter to a diagram
 
@@ -97,14 +99,19 @@ class Floquet:
         if system.n == 2:
             return np.array([volume], complex), NEUTRAL
         orbit = resolved(orbit, jacobian)
-        flow = system.linearise(orbit.nodes[:, 0], orbit.value)[0]
-        frames, speeds = np.linalg.qr(flow[..., None], mode="complete")
-        steps = _transfer(orbit, system.linearise(orbit.gauss, orbit.value)[1])
-        steps = np.roll(frames, -1, axis=0).mT @ steps @ frames
-        misfits = np.log(steps[:, 0, 0] * speeds[:, 0, 0] / np.roll(speeds[:, 0, 0], -1))
+        transfer = _transfer(orbit, system.linearise(orbit.gauss, orbit.value)[1])
+        steps, misfits = _across(transfer, system.linearise(orbit.nodes[:, 0], orbit.value)[0])
+        if not abs(misfits.sum()) < _FITS:  # stiff rates magnify the orbit's error; slopes do not
+            second = _across(transfer, orbit.slopes)
+            steps, misfits = second if abs(second[1]).max() < _FITS else (steps, misfits)
         if not abs(misfits).max() < 1:
             return np.full(system.n - 1, np.nan, complex), np.inf
-        return self._spectrum(steps[:, 1:, 1:], volume), NEUTRAL + 10 * abs(misfits.sum())
+        logs = self._spectrum(steps, volume)
+        if self.all_digits and np.linalg.slogdet(steps).logabsdet.sum() > volume + 1:
+            vague = logs.real < _UNRESOLVED
+            logs[vague] = volume - logs[~vague].sum() if vague.sum() == 1 else -np.inf
+        worst = abs(misfits).max()  # large ones may cancel by chance
+        return logs, NEUTRAL + 10 * max(abs(misfits.sum()), worst * (worst > 10 * _FITS))
 
     def _spectrum(self, steps: Array, volume: complex) -> Complex:
         """The logarithms of the eigenvalues of a product, whose determinant is exp(volume)."""
@@ -130,6 +137,14 @@ def resolved(orbit: Orbit, jacobian: Array, most: int = _MAX_PARTS) -> Orbit:
 
 def _transfer(orbit: Orbit, jacobian: Array) -> Array:
     return condense(orbit.period * orbit.lengths, jacobian)[:, -jacobian.shape[-1] :]
+
+
+def _across(transfer: Array, flow: Array) -> tuple[Array, Array]:
+    """The steps at right angles to the flow; and the log of each along it, which should be 0."""
+    frames, speeds = np.linalg.qr(flow[..., None], mode="complete")
+    steps = np.roll(frames, -1, axis=0).mT @ transfer @ frames
+    misfits = np.log(steps[:, 0, 0] * speeds[:, 0, 0] / np.roll(speeds[:, 0, 0], -1))
+    return steps[:, 1:, 1:], misfits
 
 
 def _product(steps: Array) -> tuple[Array, float]:

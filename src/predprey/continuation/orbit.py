@@ -85,6 +85,11 @@ class Orbit:
         right_ends = np.concatenate([self.nodes[1:, :1], self.nodes[:1, :1]])
         return Piecewise(BASIS, self.mesh, np.concatenate([self.nodes, right_ends], axis=1))
 
+    @property
+    def slopes(self) -> Array:
+        """The derivative by the phase at the left end of each interval."""
+        return np.asarray(_END_SLOPES[0] @ self.pieces.values / self.lengths[:, None])
+
     @cached_property
     def gauss_phases(self) -> Array:
         """The collocation points."""

@@ -12,7 +12,8 @@ from predprey.continuation.subsystem import Subsystem
 from predprey.numerics.arrays import Array
 from predprey.numerics.piecewise import subdivide
 
-RADII, FARTHEST = np.geomspace(0.04, 12, 15), 1e3
+RADII = np.geomspace(0.04, 12, 15)
+FARTHER = 7  # radii beyond those at most, each twice as far as any turn has reached
 ROUGH, FINE, FINEST = 1e-6, 1e-9, 1e-12  # tolerances of a turn
 CLOSED = 2e-7  # of the radius: a return this close is within the error of the integration
 STEPS = 5000  # for one turn
@@ -39,8 +40,10 @@ class ReturnMap:
         inner = inner[: np.flatnonzero(np.append(True, bends[:-1] > 0.3))[-1] + 1]
         radii = [inner[-1] / 40, inner[-1] / 4, *inner[:0:-1].tolist(), *RADII.tolist()]
         self.sample(radii)
-        while self.drifts.get(radii[-1], 0) > CLOSED and radii[-1] < FARTHEST:
-            radii.append(2 * radii[-1])
+        for _ in range(FARTHER):
+            if not self.drifts[max(self.drifts)] > CLOSED:
+                break
+            radii.append(2 * max(radii[-1], np.max(self.swept)))
             self.sample(radii[-1:])
         return radii
 
@@ -118,7 +121,7 @@ class ReturnMap:
         sign = 1 if inner > 0 or outer < 0 else -1  # the way of time in which the cycle attracts
         if not math.isnan(inner + outer) and (path := self._solve(a, b, sign)) is not None:
             return path
-        good, bad = (b, a) if math.isnan(inner) else (a, b)
+        good, bad = (a, b) if math.isnan(outer) else (b, a)
         # The map itself leads to the cycle, or else escapes; bisection helps where it is slow.
         for _ in range(16):
             if (path := self.turn(good, sign)) is None:

@@ -12,9 +12,9 @@ from predprey.integrate import lsoda
 from predprey.numerics.arrays import Array
 from predprey.systems.vector_field import UNDEFINED, Rates
 
-_FAR = 1e6  # in any coordinate, where a run has escaped or a state has died out
-_FINEST = 3e-14  # the least relative tolerance that LSODA accepts
+_FAR = 1e9  # in any coordinate, where a run has escaped or a state has died out
 _LEAP = 10.0  # a change in the coordinates that is too long for one step to be trusted
+_FIRST = 1e-12  # of a careful step: the first, as a slow start may hide a very fast mode
 _BATCH = 100  # steps
 _LONG = 1e12  # times the time scale at the start, by when a run has settled
 
@@ -55,7 +55,7 @@ def run(
     speed, times, points, restart = max(map(abs, rates(0, start))), [0.0], [start.tolist()], 0.0
     if not 0 < speed < UNDEFINED:
         return Run(np.array(times), np.array(points))
-    settings = _LONG / speed, max(tolerance / 30, _FINEST), tolerance
+    settings = _LONG / speed, max(tolerance / 30, lsoda.TIGHTEST), tolerance
     steps, careful_until = lsoda.steps(rates, start, *settings), 0
     while len(times) < budget:
         solver, last = next(steps, None), points[-1]
@@ -63,8 +63,8 @@ def run(
             if len(times) < careful_until or times[-1] - restart >= settings[0]:
                 break
             longest = _LEAP / (max(map(abs, rates(0, np.array(last)))) or speed)
-            steps, restart = lsoda.steps(rates, np.array(last), *settings, longest), times[-1]
-            careful_until = len(times) + _BATCH
+            steps = lsoda.steps(rates, np.array(last), *settings, longest, longest * _FIRST)
+            restart, careful_until = times[-1], len(times) + _BATCH
             continue
         if not -_FAR < min(z) <= max(z) < _FAR:
             break
