@@ -92,3 +92,15 @@ def test_a_forced_model():
 def test_refusals(rate, start, message):
     with pytest.raises(InputError, match=message):
         lyapunov_exponents(Model({"x": rate}, initial={"x": start}), 10)
+
+
+def test_a_frequency_that_grazes_fixation_has_the_exponents_of_its_cycle():
+    rates = {
+        "S": "0.02*(1 - x - S) - 365*S*I",
+        "I": "365*S*I - 36.52*I",
+        "x": "3*x*(1 - x)*(5000*I - 1)",
+    }
+    model = Model(rates, initial={"S": 0.11, "I": 1e-4, "x": 0.5})
+    (cycle,), found = cycles(model), lyapunov_exponents(model, 3000)
+    floquet = np.real(cycle.log_multipliers) / cycle.period
+    assert (abs(found.exponents - floquet) < found.errors).all() and not found.chaotic

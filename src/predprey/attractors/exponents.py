@@ -16,6 +16,7 @@ from predprey.integrate.trajectory import Settings, Stopped, Trajectory
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, floats
 from predprey.systems.coordinates import Coordinates, can_be_logarithms
+from predprey.systems.remainders import between_walls, grazes, walls
 from predprey.systems.scales import fastest_rate
 from predprey.systems.vector_field import VectorField
 
@@ -77,6 +78,8 @@ def lyapunov_exponents(model: Model, until: float | None = None) -> LyapunovExpo
         transient = simulate(
             model, _TRANSIENT * end, start=dict(zip(model.equations, start, strict=True))
         )
+        if inner := _off_the_walls(model, transient):
+            return lyapunov_exponents(inner, end)
         coordinates, t, x = _after(model, transient)
         times = np.linspace(t, end, _ALIGNING + _BLOCKS + 1)
         tick = min(1 / _typical_rate(model, transient), end)
@@ -169,6 +172,16 @@ def _default_span(model: Model) -> float:
     first = fastest_rate(VectorField.of(model), 0, initial_state(model), floats(model.parameters))
     rate = _typical_rate(model, simulate(model, 1000 / (first or 1)))
     return float(f"{(_SPAN if taylor.heyoka() else _SHORT_SPAN) / rate:.1g}")
+
+
+def _off_the_walls(model: Model, transient: Trajectory) -> Model | None:
+    """If the run keeps grazing a wall, the model `between_walls`, which has the same exponents."""
+    late, p = slice(len(transient.t) // 2, None), floats(model.parameters)
+    if not any(grazes(model, wall, transient[wall.state.name][late], p) for wall in walls(model)):
+        return None
+    inner, old = between_walls(model, start := model.initial_values)
+    new = {x.name: sympy.solve(formula - start[x.name], x)[0] for x, formula in old.items()}
+    return inner.start(start).start(new)
 
 
 def _after(model: Model, transient: Trajectory) -> tuple[Coordinates, float, Array]:

@@ -33,8 +33,7 @@ from predprey.numerics.arrays import Array
 from predprey.numerics.newton import NoConvergence
 from predprey.numerics.piecewise import locate
 from predprey.progress import bar
-from predprey.systems.remainders import walls
-from predprey.systems.tape import record
+from predprey.systems.remainders import grazes, walls
 
 DOUBLINGS = 2  # how many times a branch of doubled period is itself followed
 OFFSHOOTS = 3  # branches of doubled period that are followed from one; in chaos they are endless
@@ -43,7 +42,6 @@ SHARES = (0.0, 1.0, 0.47)  # of the range, at which cycles are searched for
 
 _ROUGH = 1e-3  # an error in the multipliers that shows a cycle to be poorly resolved
 _BESIDE = 1e-3  # of an interval: how far the peak of its polynomial may be from the true one
-_GRAZING = 1e-6  # of a cycle's extent: a smaller gap is within the error of the collocation
 _LONG = ("saddle", "period", "lost")  # the endings at which the period may be infinite
 _ENDINGS = {
     "hopf": "shrink into a Hopf point near {at}",
@@ -192,12 +190,11 @@ class CycleSurvey:
     def note_walls(self) -> None:
         """Say where cycles lose digits beside a wall, as x = 1 is for a frequency."""
         model = self.survey.model
-        for (x, level), family in product(walls(model), self.families):
-            height = record([level], list(model.values))
+        for wall, family in product(walls(model), self.families):
+            system, (x, level) = family.system, wall
             for orbit in family.orbits:
-                path = family.system.decode(orbit.nodes)[..., model.states.index(x)]
-                gaps = abs(path - height(*family.system.parameters_at(orbit.value))[0])
-                if gaps.min() < _GRAZING * gaps.max() > _GRAZING**2 * abs(path).max():
+                path = system.decode(orbit.nodes)[..., model.states.index(x)]
+                if grazes(model, wall, path, system.parameters_at(orbit.value)):
                     self.notes.append(
                         f"Near {self.survey.where(orbit.value)} the cycles {family.origin} begin "
                         f"to graze {x} = {display.text(level)}, and lose digits. `cycles` at a "

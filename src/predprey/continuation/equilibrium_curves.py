@@ -20,6 +20,7 @@ from predprey.numerics.arclength import Bound, Curve, Event, Point, continue_cur
 from predprey.numerics.arrays import Array, Complex, Mask, floats
 from predprey.numerics.dense import DenseProblem
 from predprey.numerics.newton import NoConvergence, newton
+from predprey.systems.coordinates import check_range
 from predprey.systems.vector_field import VectorField
 
 FAR = 1e7  # times the largest state seen, where a curve counts as unbounded
@@ -67,6 +68,7 @@ class EquilibriumProblem(DenseProblem):
     def of(model: Model, name: str, low: float, high: float, seen: Array) -> "EquilibriumProblem":
         """The problem for states of about the sizes `seen`, which has a row for each of some."""
         model, seen = model.without_delay(), abs(seen)
+        check_range(model.rates())
         plain, growth = VectorField.of(model), model.per_capita
         renamed = dict(zip([*model.states, *model.values], [*plain.u, *plain.p], strict=True))
         rates = (f if g is None else g for f, g in zip(model.rhs, growth, strict=True))

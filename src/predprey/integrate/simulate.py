@@ -60,7 +60,14 @@ def simulate(
     model = model.start(ends).start(start)
     if model.is_delayed and backend == "heyoka":
         raise InputError('heyoka cannot handle delays: use the backend "auto"')
-    past = read_history(model, model.history) | given if model.is_delayed else {}
+    return run_at(model, times, settings, given)
+
+
+def run_at(
+    model: Model, times: Array, settings: Settings, given: Mapping[str, History] | None = None
+) -> Trajectory:
+    """The run at any increasing times from 0, with a `given` history in place of the model's."""
+    past = read_history(model, model.history) | dict(given or {}) if model.is_delayed else {}
     with np.errstate(all="ignore"):
         result = _run_with_remainders(without_zero_lags(model), times, past, settings)
     return replace(result, outputs=_outputs(model, result)) if model.outputs else result

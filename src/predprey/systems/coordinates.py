@@ -57,7 +57,7 @@ class Coordinates:
         `log` should be no more than `can_be_logarithms` allows, and `size` is a state's typical
         size. Name as `varied` the parameters that will not keep the model's values.
         """
-        _check_range(model.rates())
+        check_range(model.rates())
         log, size, present = np.broadcast_arrays(log, size, present, np.empty(len(model.states)))[
             :3
         ]
@@ -154,8 +154,8 @@ def unbounded_rates(field: VectorField) -> Callable[..., list[Any]]:
 
 
 @lru_cache(maxsize=128)
-def _check_range(rates: sympy.ImmutableMatrix) -> None:
-    """A constant that no float holds would count as zero, though a high power makes up for it."""
+def check_range(rates: sympy.ImmutableMatrix) -> None:
+    """Refuse a constant that would count as zero in floats, though a high power makes up for it."""
     for rate in rates:
         steep = any(e.exp.is_Number and abs(e.exp) > 2 for e in rate.atoms(sympy.Pow))
         if steep and any(c and abs(c.p) << _LEAST_BITS < c.q for c in rate.atoms(sympy.Rational)):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -21,8 +21,10 @@ from predprey.model.model import Model, delayed_terms
 from predprey.model.singular import substituted
 from predprey.numerics.arrays import Array
 from predprey.systems.coordinates import on_face
+from predprey.systems.tape import record
 
 ZERO = sympy.S.Zero
+_GRAZING = 1e-6  # of a path's extent: a smaller gap is within the error of an orbit
 Pairs = tuple[tuple[sympy.Expr, sympy.Expr], ...]  # a table that can be a key of a cache
 
 
@@ -40,6 +42,12 @@ def walls(model: Model) -> list[Wall]:
         value = wall.level.xreplace(model.values)
         found += [wall] if value.is_real and (value > 0 or wall.state.name in model.signed) else []
     return found
+
+
+def grazes(model: Model, wall: Wall, x: Array, p: Array) -> bool:
+    """Whether a path x of the wall's state comes so near to it that it loses digits, and leaves."""
+    gaps = abs(x - record([wall.level], list(model.values))(*p)[0])
+    return bool(gaps.min() < _GRAZING * gaps.max() > _GRAZING**2 * abs(x).max())
 
 
 def with_remainders(model: Model) -> tuple[Model, dict[str, sympy.Expr]]:
@@ -86,12 +94,12 @@ def with_sides(model: Model) -> tuple[Model, Callable[[Array], Array]]:
 
 
 def between_walls(
-    model: Model, inner: Mapping[str, float]
+    model: Model, inner: Mapping[str, Any]
 ) -> tuple[Model, dict[sympy.Symbol, sympy.Expr]]:
     """The model among the walls around a point off them, and its old states in terms of the new.
 
     A state with a wall on one side becomes its distance from that, and one between two its odds.
-    Either is a population, whose logarithm holds every trough.
+    Either is a population, whose logarithm holds every trough. The model has no start.
     """
     levels, old = [(x, level.xreplace(model.values)) for x, level in walls(model)], {}
     for x in dict(levels):
