@@ -376,7 +376,9 @@ def test_a_steep_response_in_extreme_units(hill, unit):
     assert cycle.period == pytest.approx(cycles(goodwin(hill, 1))[0].period)
 
 
-@pytest.mark.parametrize("analysis", [cycles, lambda model: simulate(model, 100)])
+@pytest.mark.parametrize(
+    "analysis", [cycles, lambda m: simulate(m, 100), lambda m: bifurcations(m, "k", 0.001, 0.02)]
+)
 def test_a_power_beyond_floating_point_is_refused(analysis):
     with pytest.raises(InputError, match="too small for floating point"):
         analysis(goodwin("1/(1 + (z/K)^20)", 1e17))

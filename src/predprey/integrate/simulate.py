@@ -79,14 +79,16 @@ def _run_with_remainders(
     """Run each remainder as a further state, and read a state beside a wall from that.
 
     If a remainder drifts from the formula that it stands for, the run is repeated without any.
+    A state that starts below zero counts as signed.
     """
-    initial_state(model)
+    model = model.with_signed(*np.compress(initial_state(model) < 0, list(model.equations)))
     lifted, remainders = with_remainders(model)
     result = _run(lifted, times, past, settings)
     states = {name: result[name] for name in model.equations}
     for name, written in remainders.items():
-        form = sympy.Poly(written.xreplace(model.values), *model.states)
-        level, slopes = float(form.TC()), {x.name: float(form.coeff_monomial(x)) for x in form.gens}
+        form = written.xreplace(model.values)
+        level = float(form.xreplace(dict.fromkeys(model.states, sympy.S.Zero)))
+        slopes = {x.name: float(form.diff(x)) for x in model.states}
         terms = [level + 0 * times, *(a * result[x] for x, a in slopes.items())]
         allowed = _DRIFT * (settings.tolerance or TOLERANCE) * np.abs(terms).max()
         if abs(sum(terms) - result[name]).max() > allowed:
@@ -105,13 +107,13 @@ def _run_with_remainders(
 
 
 def _run(model: Model, times: Array, past: Mapping[str, History], settings: Settings) -> Trajectory:
-    """Run the states that are present. One that starts below zero counts as signed."""
+    """Run the states that are present."""
     x, names = initial_state(model), list(model.equations)
     absent = absent_states(model, ~np.any(extremes(model, x, past), axis=0))
     states = dict(zip(names, np.zeros((len(x), len(times))), strict=True))
     if absent.all():
         return Trajectory(times, states, "collocation" if model.is_delayed else "scipy")
-    present = without(model.with_signed(*np.compress(x < 0, names)), absent)
+    present = without(model, absent)
     result = None if model.is_delayed else ordinary.run(present, x[~absent], times, settings)
     result = result or delayed.run(present, x[~absent], times, past, settings)
     for name, values in result.states.items():

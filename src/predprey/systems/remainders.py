@@ -18,6 +18,7 @@ from predprey.exact.polynomials import Ring, factor
 from predprey.model import limits
 from predprey.model.expression import TIME
 from predprey.model.model import Model, delayed_terms
+from predprey.model.numbers import rounded
 from predprey.model.singular import substituted
 from predprey.numerics.arrays import Array
 from predprey.systems.coordinates import on_face
@@ -60,11 +61,14 @@ def with_remainders(model: Model) -> tuple[Model, dict[str, sympy.Expr]]:
     for form in [*(x - level for x, level in walls(model)), *_differences(rates)]:
         form = -form if form.xreplace(start).is_negative else form
         w = _new_state(model, f"remainder{len(named)}")
-        if form.xreplace(start).is_Rational and (lifted := _lifted(rates, form, w, _signs(model))):
+        if lifted := _lifted(rates, form, w, _signs(model)):
             rates, named[w.name] = lifted, form
     if not named or len(rates) > limits.STATES:
         return model, {}
-    initial = {**model.initial_values, **{w: form.xreplace(start) for w, form in named.items()}}
+    initial = {
+        **model.initial_values,
+        **{w: rounded(f.xreplace(start), w) for w, f in named.items()},
+    }
     equations = {x.name: rate for x, rate in rates}
     return replace(model, equations=equations, initial=initial, control=None), named
 
