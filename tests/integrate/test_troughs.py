@@ -215,3 +215,12 @@ def test_signed_states_come_back_from_near_zero(backend, turning):
     ) ** -0.5
     end = simulate(model, 200, points=2, backend=backend).end
     assert end["u"] == close(-radius * math.cos(200 * turning))
+
+
+@pytest.mark.parametrize("units", [{}, {"a": 1e25, "b": 1e-25, "c": 1e10}])
+def test_robertsons_reaction_over_fifteen_decades_of_time(units):
+    """Late on, b = 4e-6 a and a' = -3e7 b^2, so that a is 1/(4.8e-4 t) to a few parts in 1e6."""
+    rates = {"a": "1e4*b*c - 0.04*a", "b": "0.04*a - 1e4*b*c - 3e7*b^2", "c": "3e7*b^2"}
+    end = simulate(rescaled(Model(rates, initial={"a": 1, "b": 0, "c": 0}), units), 1e11).end
+    a, b, c = (value / units.get(name, 1) for name, value in end.items())
+    assert a == close(1 / 4.8e7, 1e-5) and a + b + c == close(1, 1e-11)

@@ -17,6 +17,12 @@ from predprey.systems.vector_field import UNDEFINED
 SMALL = 1e-3  # of its unit: the least value of a plain state that keeps the full relative accuracy
 _TRIAL_STEPS = 100_000  # a tenth of a second of heyoka, after which we look for stiffness
 _LEAST_STEPS = 2000  # of LSODA under forcing, whose small changes its long steps would blur
+_REVIEW = 20_000  # steps of LSODA, after which we look whether rounding limits them
+_VERY_STIFF = 1e6  # fastest time scales in one step
+
+
+class RoundingLimited(Stopped):
+    """In logarithms, fast flows that balance leave a noise that LSODA takes for its own error."""
 
 
 class Integrator:
@@ -103,11 +109,17 @@ class Integrator:
             return rates(min(max(t + s, t + inset), end - inset), y)
 
         due, found, count, reached = np.r_[times - t, np.inf], [u[:, None]], 1, 0.0
-        timed = shifted if self.forced else rates
+        timed, reviewed = shifted if self.forced else rates, (0.0, u)
         for solver in lsoda.steps(timed, u, end - t, rtol, atol, self.longest):
             reached, u, self.budget = solver.t, solver.y, self.budget - 1
             if self.budget < 0:
                 raise Stopped(t + reached, u, out_of_steps=True)
+            if self.budget % _REVIEW == 0 and log.any() and not self.tangents:
+                step = (reached - reviewed[0]) / _REVIEW
+                crawls = abs(u - reviewed[1])[: len(log)].max() < 3 and 2 * step < self.longest
+                if crawls and _stiff(field.jacobian(t, u[: len(log)], self.p), step / _VERY_STIFF):
+                    raise RoundingLimited(t + reached, u, out_of_steps=True)
+                reviewed = reached, u
             if reached >= due[count]:
                 upto = int(np.searchsorted(due, reached, side="right"))
                 found.append(solver.dense_output()(due[count:upto]))

@@ -11,7 +11,7 @@ from predprey.errors import InputError
 from predprey.integrate import lsoda, taylor
 from predprey.integrate.bridge import Point, bridge
 from predprey.integrate.crossings import first_crossing, watch_times
-from predprey.integrate.integrator import SMALL, Integrator
+from predprey.integrate.integrator import SMALL, Integrator, RoundingLimited
 from predprey.integrate.trajectory import LOG_OF_LARGEST, Settings, Stopped, Trajectory, underflows
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, Mask, floats
@@ -35,7 +35,8 @@ class _Crossed(Exception):
 def run(model: Model, x: Array, times: Array, settings: Settings) -> Trajectory | None:
     """The run from x. It is repeated if a logarithm or a unit turns out to be a wrong choice.
 
-    None if a state that is no logarithm came back from a depth at which its unit left no digits.
+    None if it needs collocation, whose error is relative and allows for rounding: when that holds
+    the steps back, or a state that is no logarithm returns from far below its unit.
     """
     names, solver, resizes = list(model.equations), _Solver(model, x, times, settings), 0
     while True:
@@ -43,6 +44,8 @@ def run(model: Model, x: Array, times: Array, settings: Settings) -> Trajectory 
         grid = times if solver.logs.all() else watch_times(times)
         try:
             values = solver.solve(x, grid)
+        except RoundingLimited:
+            return None
         except _Crossed as crossed:
             solver.logs = solver.logs & ~crossed.which
         else:
