@@ -43,6 +43,25 @@ def test_an_epidemic_gets_its_attractor_its_number_and_its_trough():
     assert len(found.picture().axes) == 2 and abs(np.diff(found.run["S"])).max() < 0.2
 
 
+def test_every_jump_of_a_relaxation_cycle_is_drawn():
+    rates = {"x": "y", "y": "1000*(1 - x^2)*y - x"}
+    run = pp.overview(Model(rates, {}, {"x": 2, "y": 0}, signed=["x", "y"]), until=2000).run
+    # On a jump, y = 1000 (x - x^3/3 -+ 2/3), which is extreme at x = -+1.
+    assert [run["y"].min(), run["y"].max()] == pytest.approx([-4000 / 3, 4000 / 3], rel=5e-3)
+    assert abs(np.diff(run["x"])).max() < 0.21 and len(run.t) < 10_000
+
+
+@pytest.mark.parametrize("when", [200, 54321.7])
+def test_the_run_goes_past_a_late_pulse_and_shows_it(when):
+    found = pp.overview(Model({"x": f"100*exp(-pi*(100*(t - {when}))^2) - x"}, {}, {"x": 0}))
+    assert when < found.until < 3 * when and found.run["x"].max() == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("forcing", ["sin(2*pi*t/365)", "heav(sin(2*pi*t/365))", "floor(t/365)"])
+def test_the_run_shows_several_seasons(forcing):
+    assert 3 * 365 < pp.overview(Model({"x": f"2 + {forcing} - x"})).until < 15 * 365
+
+
 def test_a_decline_is_no_trough():
     found = pp.overview(Model({"x": "-x"}))
     assert not found.troughs and len(found.picture().axes) == 1

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import sympy
 
 from predprey import display, plot
 from predprey.attractors.exponents import LyapunovExponents, lyapunov_exponents
@@ -21,9 +22,11 @@ from predprey.control.solve import optimal_control
 from predprey.errors import PredPreyError
 from predprey.exact.equilibrium import Equilibrium
 from predprey.finding import Finding
-from predprey.integrate.simulate import simulate
+from predprey.integrate.forcing import landmarks_of
 from predprey.integrate.trajectory import Trajectory
+from predprey.model.expression import TIME
 from predprey.model.model import Model
+from predprey.plot.sampling import resolved_run
 from predprey.steady.equilibria import equilibria
 from predprey.steady.every_delay import stable_for_every_delay
 from predprey.steady.thresholds import thresholds
@@ -33,8 +36,7 @@ if TYPE_CHECKING:
 
 _LISTED = 3  # things of one kind that are named; the sections have them all
 _TIME_SCALES, _FADINGS, _PERIODS, _UNKNOWN_SPAN = 40, 5, 6, 100  # the length of the run
-_SAMPLES = (4_001, 40_001, 400_001)
-_CHORD = 0.2  # of a state's range: a longer step between samples shows as a straight line
+_FAR = (1e3, 1e4, 1e5, 1e6)  # how far ahead pulses are sought: in stages, as they may be endless
 _ARRIVED = 1e-3  # of a state's range: a run that ends this near a stable point is not chaotic
 _DEEP = 1e-6  # of its peak: a trough that only a logarithmic axis shows
 _KINDS = {"hopf": "Hopf", "neimark-sacker": "Neimark-Sacker"}
@@ -62,10 +64,10 @@ class Overview(display.Tabular):
 
     @cached_property
     def until(self) -> float:
-        """A time long enough for the slowest mode at coexistence, and for several cycles."""
+        """A time long enough for the slowest mode at coexistence, cycles, and the forcing."""
         if self._until:
             return self._until
-        times, size = list[float](), len(self.model.states)
+        times, size = _forced_spans(self.model), len(self.model.states)
         with suppress(PredPreyError):
             points = equilibria(self.model)
             for e in points.interior or points:
@@ -79,11 +81,7 @@ class Overview(display.Tabular):
     @cached_property
     def run(self) -> Trajectory:
         """The run from `started` to `until`, sampled finely enough to draw any fast phase."""
-        for points in _SAMPLES:
-            run = simulate(self.started, self.until, points=points)
-            if all(abs(np.diff(x)).max() <= _CHORD * np.ptp(x) for x in run.states.values()):
-                break
-        return run
+        return resolved_run(self.started, self.until)
 
     @cached_property
     def troughs(self) -> dict[str, float]:
@@ -207,6 +205,21 @@ def overview(
     It is proved that x = 2 attracts every positive start.
     """
     return Overview(model, tuple(map(tuple, vary)), until)
+
+
+def _forced_spans(model: Model) -> list[float]:
+    """Lengths of a run that show several seasons, and the first pulses with their aftermath."""
+    if model.is_autonomous:
+        return []
+    waves = model.rates().atoms(sympy.sin, sympy.cos)
+    speeds = [wave.args[0].diff(TIME) for wave in waves]
+    seasons = [_PERIODS * 2 * np.pi / abs(float(w)) for w in speeds if w.is_number and w]
+    pulses = np.empty(0)
+    with suppress(PredPreyError):
+        for end in _FAR:
+            if len(pulses := landmarks_of(model, end).stops) > _PERIODS:
+                break
+    return [_UNKNOWN_SPAN, *seasons, *2 * pulses[:_PERIODS]]
 
 
 def _place(state: Mapping[str, float | None]) -> str:
