@@ -11,7 +11,8 @@ from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
 
 from predprey import Model, optimal_control, pontryagin, progress
-from predprey.control import collocation
+from predprey.control import budget, collocation, descent, search, starts
+from predprey.control.system import ControlSystem
 
 
 def problem(equations, initial, bounds, horizon, goal, running="0", terminal="0", **more):
@@ -83,11 +84,46 @@ def test_a_pulse_that_a_state_sets_off():
 
 
 def test_the_best_constant_is_returned_when_no_start_converges(monkeypatch):
-    monkeypatch.setitem(collocation._IPOPT, "max_iter", 0)
+    monkeypatch.setattr(collocation, "_MOST", 0)
     best = quick(problem({"x": "-u*x"}, {"x": 1}, [0, 1], 2, "minimise", "x"))
     assert best.objective == pytest.approx(1 - math.exp(-2), rel=1e-9) and (best["u"] == 1).all()
     assert not best.confirmed and not best.to_dict()["confirmed"] and "not an optimum" in str(best)
     assert said(best, "No optimum was confirmed") and said(best, "maximum iterations")
+
+
+def test_a_chattering_therapy_ends_with_its_budget_and_beats_every_constant(monkeypatch):
+    monkeypatch.setattr(budget, "_PER_START", 250_000)
+    rates = {
+        "T": "1e4 - 0.01*T - 2.4e-8*(1 - u)*T*V",
+        "J": "2.4e-8*(1 - u)*T(t - 1)*V(t - 1) - J",
+        "V": "3000*J - 23*V",
+    }
+    start = {"T": 1e6, "J": 1, "V": 100}
+    model = problem(rates, start, [0, 0.9], 100, "minimise", "0.1*V + 2e4*u^2")
+    best = optimal_control(model)
+    assert not best.confirmed and said(best, "budget of work")
+    for dose in (0.65, 0.7, 0.9):  # the infection dies out beyond 0.68
+        assert best.objective < optimal_control(model, bounds={"u": dose}).objective
+
+
+def test_the_descent_on_a_front_draws_on_the_budget_too():
+    with np.errstate(all="ignore"):
+        start = search.Search(ControlSystem(immunotherapy()), 1, None, 1e-6)
+        (guess,), work = starts.guesses(start.choices[0], start.tried), budget.Budget(200_000)
+        outcome = descent.descend(guess, 1e-6, work)
+    assert "sharp front" in outcome.failure and -200_000 < work.left <= 0
+    assert outcome.path.objective > guess.objective
+
+
+def test_later_starts_take_other_coordinates_when_the_first_fails(monkeypatch):
+    def only_in_logarithms(guess, *more):
+        return collocation.optimise(guess, *more) if guess.unknowns.log.all() else (guess, "no")
+
+    monkeypatch.setattr(search, "optimise", only_in_logarithms)
+    rates = {"J": "A - (1 + u)*J", "A": "J - (1 + u)*A"}  # both decay at the rate u
+    model = problem(rates, {"J": 1, "A": 1}, [0, 3], 2, "maximise", "2*u - u^2/2", "log(A)")
+    best = optimal_control(model, method="direct")
+    assert best.confirmed and best.starts == pytest.approx((1, 1, 1, None))
 
 
 def test_a_local_optimum_is_not_kept_when_a_constant_is_better():
@@ -301,6 +337,41 @@ def test_two_controls_share_the_effort_of_holding_a_large_stock():
 def test_a_penalty_beyond_the_precision_of_the_states_is_not_confirmed():
     best = quick(harvest_to_a_target(1e7))
     assert not best.confirmed and said(best, "penalty is so heavy")
+
+
+def test_a_target_with_a_closed_form():
+    # The best rate is proportional to exp(-t/5).
+    cost, miss = "exp(t/5)*(u/1e6)^2", "(x - 2e6)^2"
+    best = quick(problem({"x": "u"}, {"x": 0}, [0, 1e6], 10, "minimise", cost, miss))
+    assert best.confirmed and best.objective == pytest.approx(0.8 / (1 - math.exp(-2)), rel=1e-6)
+
+
+def test_a_linear_cost_beside_a_heavy_penalty():
+    rate, miss = {"x": "x*(1 - x/1e6) - u*x"}, "(x - 3e5)^2"
+    best = quick(problem(rate, {"x": 2e5}, [0, 1], 20, "minimise", "u", miss))
+    assert best.confirmed and best.objective == pytest.approx(7 / 3, rel=1e-5)
+
+
+def test_a_penalty_that_is_not_met_at_once_is_not_too_heavy():
+    best = quick(problem({"x": "-u"}, {"x": 1.02}, [0, 1], 1, "minimise", "(x - 1)^2 + u^2/1e12"))
+    assert best.confirmed and best.objective == pytest.approx(0.02**3 / 3, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "rent, lump, offset", [("1e7", "0", 1e8), ("0", "1e11*t", 1e12), ("-1e9*exp(-t)", "0", None)]
+)
+def test_terms_that_no_control_changes_do_not_change_the_control(rent, lump, offset):
+    def fishery(rent, lump):
+        profit = f"exp(-t/20)*(2*u*x - u^2) + {rent}"
+        return quick(
+            problem({"x": "x*(1 - x - u)"}, {"x": 0.9}, [0, 1], 10, "maximise", profit, lump)
+        )
+
+    plain, shifted = fishery("0", "0"), fishery(rent, lump)
+    total = plain.objective + (offset or 1e9 * math.expm1(-10))
+    assert shifted["u"] == pytest.approx(plain["u"], abs=1e-9) and not shifted.notes
+    values = (shifted.objective, *shifted.starts, *shifted.objectives.values())
+    assert values == pytest.approx([total] * 3, abs=0.01)
 
 
 def test_an_objective_of_zero_is_confirmed():

@@ -14,9 +14,10 @@ import casadi
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from predprey.control import compiled
+from predprey.control.budget import SPENT, Budget
 from predprey.control.interrupts import interruptible
 from predprey.control.system import ControlSystem
 from predprey.exact.polynomials import terms_of
@@ -32,6 +33,8 @@ _HELD = 1e-3  # of the fastest time scale
 _NEARBY = 1e-2  # of their typical sizes: a small change in the states and controls
 _RESOLVED = 1e-8  # of a quadratic penalty nearby: any less would ask for states beyond 1e-9
 _RESCALED = 1e-3  # an optimum this much smaller than its guess is solved again, in its own size
+_FEWEST, _MOST = 10, 400  # iterations: what is worth setting a solve up for, and what it may take
+_ROUNDING = "search direction becomes too small"  # as near an optimum as floats allow
 _OPTIONS = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 _IPOPT = {
     "print_level": 0,
@@ -39,7 +42,6 @@ _IPOPT = {
     "option_file_name": "",
     "tol": 1e-10,
     "acceptable_tol": 1e-7,
-    "max_iter": 400,
     "bound_relax_factor": 0,
     "bound_mult_init_method": "mu-based",
     "mumps_pivot_order": 0,
@@ -49,7 +51,8 @@ _IPOPT = {
 # Beyond this `stiffness` rounding keeps the gradient from vanishing. The other tests stay tight,
 # and the barrier must not wait for that one.
 _STIFF = 10
-_NOISY = {"constr_viol_tol": 1e-10, "compl_inf_tol": 1e-9, "mu_strategy": "adaptive"}
+_TIGHT = {"constr_viol_tol": 1e-10, "compl_inf_tol": 1e-9}
+_NOISY = _TIGHT | {f"acceptable_{key}": _TIGHT[key] for key in _TIGHT} | {"mu_strategy": "adaptive"}
 
 
 def points(mesh: Array) -> Array:
@@ -190,30 +193,35 @@ class Collocation:
         along = running(_before(points(self.mesh)[1:])[0], z, p) * quadrature(self.mesh)
         end = terminal(self.mesh[-1], z[:, -1], p)
         whole = abs(along.sum(axis=0)).sum() + abs(end.sum())
-        return np.r_[abs(along).sum(axis=1), abs(end)], float(whole)
+        return np.r_[abs(along).sum(axis=1), abs(end)], float(np.nan_to_num(whole, posinf=0))
 
     @cached_property
-    def substance(self) -> float:
-        """The size of the objective's terms that are not near a zero of theirs, as a penalty is."""
-        idle = _NEARBY * (self.system.high - self.system.low)  # a barrier holds a control off zero
-        own, nearby = self._parts(0)[0], self._parts(_NEARBY, idle)[0]
-        return float(own[own > nearby / 10].sum())
+    def _magnitudes(self) -> tuple[float, float]:
+        """The size of what is being optimised, or 0 if it all vanishes, and the objective's nearby.
 
-    @cached_property
-    def size(self) -> float:
-        """The sum of the objective's parts without sign, or nearby where they all vanish.
-
-        A heavy penalty that is met is huge nearby, and must not make the other terms look small.
+        A heavy penalty that is met is huge nearby, and must not make the other terms look small. So
+        those count that are not near a zero of theirs.
         """
-        own, nearby = (np.nan_to_num(self._parts(s)[1], posinf=0) for s in (0, _NEARBY))
-        if self.substance:
-            nearby = np.clip(self.substance, _RESOLVED * nearby, nearby)
-        return float(max(own, nearby)) or 1.0
+        idle = _NEARBY * (self.system.high - self.system.low)  # a barrier holds a control off zero
+        (terms, own), nearby = self._parts(0), self._parts(_NEARBY)[1]
+        substance = terms[terms > self._parts(_NEARBY, idle)[0] / 10].sum()
+        return max(own, min(substance, nearby)) if substance else 0, max(own, nearby) or 1.0
+
+    @property
+    def size(self) -> float:
+        """What the tolerance is a share of: the sum of the objective's parts, without sign."""
+        own, nearby = self._magnitudes
+        return max(own, _RESOLVED * nearby) if own else nearby
+
+    @property
+    def blur(self) -> float:
+        """How many times too large the size is, as rounding in a penalty allows no less."""
+        return self.size / (self._magnitudes[0] or self.size)
 
     @property
     def stiffness(self) -> float:
         """How many times its size the objective is nearby. Its gradient is as much noisier."""
-        return float(np.nan_to_num(self._parts(_NEARBY)[1], posinf=0)) / self.size
+        return self._magnitudes[1] / self.size
 
     def flat(self, v: Any, u: Any) -> Array:
         """Values for the coordinates and for the controls, as one vector of unknowns."""
@@ -267,7 +275,7 @@ def _blocks(function: casadi.Function, z: casadi.MX, *more: Any) -> casadi.MX:
     return casadi.sparsity_cast(function.map(z.shape[1])(z, *more), pattern)
 
 
-def _programme(guess: Collocation, barrier: float) -> Any:
+def _programme(guess: Collocation, barrier: float, iterations: int) -> Any:
     """Minimise the cost, of about 1 for each interval, where each cubic's slopes are the rates."""
     scale, gains = guess.flat(*guess.scales), guess.gains
     weight = guess.system.sign * len(guess.mesh) / guess.size
@@ -296,13 +304,15 @@ def _programme(guess: Collocation, barrier: float) -> Any:
     hessian = every.T @ _blocks(running.hessian, *here, mix) @ every
     hessian += last.T @ terminal.hessian(*end, sigma * weight) @ last
     push = min(barrier, 1e-2)
+    ipopt = {"max_iter": iterations, "mu_init": barrier, "bound_push": push, "bound_frac": push}
     options: dict[str, Any] = _OPTIONS | {
         "jac_g": casadi.Function("jac_g", [w, none], [g, jacobian]),
         "hess_lag": casadi.Function("hess_lag", [w, none, sigma, lam], [casadi.triu(hessian)]),
-        "ipopt": _IPOPT | {"mu_init": barrier, "bound_push": push, "bound_frac": push},
+        "ipopt": _IPOPT | ipopt,
     }
     if guess.stiffness > _STIFF:
-        options["ipopt"] |= _NOISY | {"tol": 1e-9 * guess.stiffness}
+        noise = 1e-9 * guess.stiffness
+        options["ipopt"] |= _NOISY | {"tol": noise, "acceptable_tol": 100 * noise}
     programme: Any = {"x": w, "f": f, "g": g}
     return casadi.nlpsol("direct", "ipopt", programme, options)
 
@@ -315,35 +325,47 @@ def _multipliers(guess: Collocation, of_constraints: Array) -> Array:
 
 
 @interruptible()
-def optimise(guess: Collocation, barrier: float, margin: float) -> tuple[Collocation, str]:
+def optimise(
+    guess: Collocation, barrier: float, margin: float, budget: Budget
+) -> tuple[Collocation, str]:
     """The nearest optimum on the guess's mesh; or else the last iterate, and why it is none.
 
     A small `barrier` trusts the guess more. Floored states stay above `margin` times their start.
     """
+    if (allowed := budget.iterations(guess.z.size)) < _FEWEST:
+        return guess, SPENT
     system, mesh, flat = guess.system, guess.mesh, guess.flat
-    scale, n, solver = flat(*guess.scales), len(system.x0), _programme(guess, barrier)
+    scale, n = flat(*guess.scales), len(system.x0)
+    solver = _programme(guess, barrier, min(allowed, _MOST))
     low = flat(np.where(guess.unknowns.floored, margin * system.x0, -np.inf), system.low)
     high = flat(np.inf, system.high)
     low[:n] = high[:n] = guess.unknowns.start
     found = solver(
         x0=flat(guess.v, guess.u) / scale, lbx=low / scale, ubx=high / scale, lbg=0, ubg=0
     )
-    status = solver.stats()["return_status"].replace("_", " ").lower()
-    failure = "" if solver.stats()["success"] else f'IPOPT stopped with "{status}"'
+    stats = solver.stats()
+    status, taken = stats["return_status"].replace("_", " ").lower(), stats.get("iter_count", 0)
+    budget.left -= taken * guess.z.size
+    stop = SPENT if taken == allowed else f'IPOPT stopped with "{status}"'
+    failure = "" if stats["success"] or status == _ROUNDING else stop
     v, u = np.split(np.clip(found["x"].full().ravel() * scale, low, high), [guess.v.size])
     multipliers = _multipliers(guess, found["lam_g"].full())
     u = resampled(guess.unknowns.deciding(mesh), mesh, u.reshape(guess.u.shape))
     path = Collocation(guess.unknowns, mesh, v.reshape(guess.v.shape), u, multipliers)
     if not failure and path.size < _RESCALED * guess.size:
-        return optimise(path, barrier, margin)
+        return optimise(path, barrier, margin, budget)
     return path, failure
 
 
 @interruptible()
 def with_multipliers(path: Collocation) -> Collocation:
     """A path that already solves the equations, with the multipliers for its control as it is."""
-    solver, w = _programme(path, 1), path.flat(path.v, path.u) / path.flat(*path.scales)
+    solver, w = _programme(path, 1, 0), path.flat(path.v, path.u) / path.flat(*path.scales)
     states = slice(len(path.system.x0), path.v.size)
     jacobian = solver.get_function("nlp_jac_g")(w, [])[1].sparse()[:, states]
     gradient = solver.get_function("nlp_grad_f")(w, [])[1].full().ravel()[states]
-    return replace(path, multipliers=_multipliers(path, spsolve(jacobian.T, -gradient)))
+    try:
+        adjoints = splu(jacobian.T.tocsc()).solve(-gradient)
+    except RuntimeError:  # singular, and so `drift` will reject the path
+        adjoints = np.full_like(gradient, np.nan)
+    return replace(path, multipliers=_multipliers(path, adjoints))

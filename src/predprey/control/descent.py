@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from predprey.control import direct
+from predprey.control.budget import SPENT, Budget
 from predprey.control.collocation import Collocation, Unknowns, hats, points, with_multipliers
 from predprey.control.direct import Outcome
 from predprey.control.replay import replay
@@ -20,18 +21,19 @@ from predprey.numerics.piecewise import SAME_TIME, locate, merged, resampled, su
 
 _FIRST, _MOST = 40, 600  # intervals of the control
 _ROUNDS, _TRIALS = 6, 20  # meshes, and simulations on each
+_EFFORT = 10  # a simulation with its adjoints costs as much as so many iterations of IPOPT
 _PER_STEP = 3  # cubics for each step of a simulation
 _FOLLOWS = 1e-3  # the error of those cubics, and so of the gradient, at most
 _SLOW = 100  # tolerances: what may be left to gain after the last round, with a note
 
 
-def descend(start: Collocation, tolerance: float) -> Outcome:
+def descend(start: Collocation, tolerance: float, budget: Budget) -> Outcome:
     """The optimum downhill from a path's control; or else the best path, and that it is none."""
     mesh, found = start.system.mesh(_FIRST), Outcome(start)
     u = resampled(mesh, start.mesh, start.u)
     with suppress(ComputationError):
         for _ in range(0 if start.system.floored.any() else _ROUNDS):
-            found, u = _lowest(start, mesh, u, tolerance)
+            found, u = _lowest(start, mesh, u, tolerance, budget)
             owners = locate(mesh, found.path.mesh[:-1])[0]
             gains = np.bincount(owners, direct.gains(found.path)).astype(float)
             finer = subdivide(mesh, direct.needed_pieces(gains, tolerance, 2))
@@ -41,22 +43,32 @@ def descend(start: Collocation, tolerance: float) -> Outcome:
     return found if found.error <= _SLOW * tolerance else Outcome(found.path, failure=direct.FRONT)
 
 
-def _lowest(start: Collocation, mesh: Array, u: Array, tolerance: float) -> tuple[Outcome, Array]:
+def _lowest(
+    start: Collocation, mesh: Array, u: Array, tolerance: float, budget: Budget
+) -> tuple[Outcome, Array]:
     """The best control on one mesh by L-BFGS-B, in units in which each node counts by its width."""
     system, tried = start.system, []
     unit = (system.high - system.low) / np.sqrt(np.gradient(mesh) / mesh[-1])[:, None]
 
     def cost(y: Array) -> tuple[float, Array]:
+        if budget.left <= 0:
+            raise ComputationError(SPENT)
         control = (y.reshape(u.shape) * unit).clip(system.low, system.high)
         outcome = _examined(start.unknowns, mesh, control)
         tried.append((outcome, control))
+        budget.left -= _EFFORT * outcome.path.z.size
         terms, _ = direct.sensitivity(outcome.path)
         slope = hats(mesh, points(outcome.path.mesh)[1:]).T @ terms.sum(axis=0)
         return system.sign * outcome.objective / start.size, (slope * unit).ravel() / start.size
 
     bounds = Bounds((system.low / unit).ravel(), (system.high / unit).ravel())
     options = {"maxfun": _TRIALS, "ftol": tolerance / 1000, "gtol": 0}
-    minimize(cost, (u / unit).ravel(), method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+    try:
+        first = (u / unit).ravel()
+        minimize(cost, first, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+    except ComputationError:
+        if not tried:
+            raise
     return min(tried, key=lambda trial: system.sign * trial[0].objective)
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from predprey.control.budget import Budget
 from predprey.control.collocation import Collocation, optimise, points, quadrature
 from predprey.control.replay import Replay, replay
 from predprey.integrate.trajectory import Stopped
@@ -38,7 +39,7 @@ class Outcome(NamedTuple):
         return (self.run or self.path).objective
 
 
-def converge(path: Collocation, tolerance: float, rival: float) -> Outcome:
+def converge(path: Collocation, tolerance: float, rival: float, budget: Budget) -> Outcome:
     """Refine an optimum's mesh until its error estimates and a re-simulation accept it.
 
     Refinement stops early, with no run, once the path cannot hope to beat the cost `rival`.
@@ -68,10 +69,10 @@ def converge(path: Collocation, tolerance: float, rival: float) -> Outcome:
         if pieces.sum() > _MOST_INTERVALS:
             break
         margin = max(tolerance, min(gain.sum(), wanted / 10))
-        finer, failure = optimise(path.on(path.system.refined(path.mesh, pieces)), 1e-6, margin)
+        finer = path.on(path.system.refined(path.mesh, pieces))
+        path, failure = optimise(finer, 1e-6, margin, budget)
         if failure:
             return Outcome(path, failure=failure)
-        path = finer
     return Outcome(
         path,
         failure=f"the mesh did not converge within {_ROUNDS} refinements and {_MOST_INTERVALS} "

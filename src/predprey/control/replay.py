@@ -44,7 +44,7 @@ def replay(system: ControlSystem, mesh: Array, u: Array, rough: bool = False) ->
     A rough run is a first guess only, and is given up if a floored state goes negative.
     """
     end, start, inputs = system.horizon, np.r_[system.x0, 0], Inputs(system.slots, mesh, u)
-    settings = _ROUGH if rough else _FULL
+    settings = _ROUGH._replace(max_steps=_ROUGH.max_steps + len(mesh)) if rough else _FULL
     solver = DelaySolver(system.replayed, start, system.history, end, settings, inputs)
     solver.march()
     past, log, n = solver.past, solver.log, len(system.x0)

@@ -10,6 +10,7 @@ import numpy as np
 from predprey import display, progress
 from predprey.control import direct, sweep
 from predprey.control import starts as first
+from predprey.control.budget import SPENT, Budget
 from predprey.control.collocation import Collocation, Unknowns, optimise
 from predprey.control.descent import descend
 from predprey.control.direct import Outcome
@@ -23,8 +24,11 @@ from predprey.numerics.piecewise import subdivide
 _DISTINCT = 10  # objectives this many tolerances apart are different optima
 _ROUGH = 1e-3  # a bound on the relative error of a rough simulation's objective
 _WARY, _TRUSTING = 1e-2, 1e-4  # IPOPT's first barrier, for a blind start and for a good one
+_ASTRAY = 0.1  # of its size: a positive state so far below zero is an artefact of the first mesh
+_NEGATIVE = "a state that cannot go negative did so on the first mesh"
 _BEATEN = "the local optima that were found are worse"
-_BLURRED = 100  # times the accuracy: terms that are smaller than this have not been optimised
+_HOPELESS = (direct.FRONT, direct.UNSTABLE, SPENT)  # no other start would help
+_BLURRED = 1e-2  # terms that are known no better than this have not been optimised
 _HEAVY = "a penalty is so heavy that its rounding error hides the other terms, so lighten it"
 _ADVICE = (
     "Check that the objective is defined and bounded, smooth any min, max, abs or step, and list "
@@ -55,6 +59,7 @@ class Search:
         self.choices = list(first.choices(system, runs, tolerance))
         self.rough = [run for run in runs if self._feasible(run)]
         self.rivals: list[Replay] = []
+        self.budget = Budget.of(count)
 
     def by_sweep(self) -> Found:
         """Solve by the sweep alone."""
@@ -69,13 +74,13 @@ class Search:
         """Solve from the starts, and again from better ones while a rival beats the optimum."""
         guesses, outcomes = self._guesses(self.choices[0]), list[Outcome]()
         swept, notes = self._swept(guesses[0]) if check else (None, [])
-        for paths, barrier in chain([(guesses, _WARY)], self._restarts()):
-            outcomes += self._solved(paths, barrier)
+        for coarse in chain([self._started(guesses)], self._restarts()):
+            outcomes += self._refined(coarse)
             best = self._best(outcomes)
             run = self._best_simulated(best.run if best else None)
             starts = [None if o.failure else o.objective for o in outcomes]
             if best and run and not self._differ(run.objective, best.objective, best.path.size):
-                if 0 < best.path.substance < _BLURRED * self.tolerance * best.path.size:
+                if best.path.blur * self.tolerance > _BLURRED:
                     return _unconfirmed(run, starts, _HEAVY)
                 objectives = {"direct": run.objective} | (
                     {"sweep": swept.objective} if swept else {}
@@ -83,8 +88,8 @@ class Search:
                 return Found(
                     run, "direct", objectives, starts, notes + self._notes(best, starts, swept)
                 )
-            if hopeless := [o for o in outcomes if o.failure in (direct.FRONT, direct.UNSTABLE)]:
-                break  # no other start would help
+            if hopeless := [o for o in outcomes if o.failure in _HOPELESS]:
+                break
         reason = next((o.failure for o in hopeless + outcomes if o.failure), _BEATEN)
         if not run or reason == direct.UNSTABLE:
             raise ComputationError(
@@ -92,12 +97,32 @@ class Search:
             )
         return _unconfirmed(run, starts, reason)
 
-    def _restarts(self) -> Iterator[tuple[list[Collocation], float]]:
+    def _started(self, guesses: list[Collocation]) -> list[Outcome]:
+        """Each start on the first mesh. Until one converges, each takes other coordinates."""
+        found, positive = list[Outcome](), np.any([c.log for c in self.choices], axis=0)
+        with progress.bar(len(guesses), "optimising", "start") as bar:
+            for i in range(len(guesses)):
+                outcome = self._optimised(guesses[i], _WARY)
+                astray = (outcome.path.v < -_ASTRAY * outcome.path.scales[0]) & positive
+                if astray[:, ~outcome.path.unknowns.log].any() and not outcome.failure:
+                    outcome = Outcome(outcome.path, failure=_NEGATIVE)
+                found.append(outcome)
+                if all(o.failure for o in found) and self.choices[1:] and guesses[i + 1 :]:
+                    self.choices.append(self.choices.pop(0))
+                    guesses = self._guesses(self.choices[0])
+                bar.update()
+        return found
+
+    def _restarts(self) -> Iterator[list[Outcome]]:
         """From the best control so far, in each choice of coordinates."""
         for unknowns in self.choices:
             run = self._best_simulated(None)
             trial = first.Trial(run.mesh, run.u, run) if run else self.tried[0]
-            yield first.guesses(unknowns, [trial]), _TRUSTING
+            yield [self._optimised(first.guesses(unknowns, [trial])[0], _TRUSTING)]
+
+    def _optimised(self, guess: Collocation, barrier: float) -> Outcome:
+        path, failure = optimise(guess, barrier, self.tolerance, self.budget)
+        return Outcome(path, failure=failure)
 
     def _guesses(self, unknowns: Unknowns) -> list[Collocation]:
         paths = first.guesses(unknowns, self.tried)
@@ -113,35 +138,33 @@ class Search:
             return None, ["Not cross-checked by the sweep, which did not converge."]
         return self.rivals[-1], []
 
-    def _solved(self, guesses: list[Collocation], barrier: float) -> list[Outcome]:
+    def _refined(self, coarse: list[Outcome]) -> list[Outcome]:
         """Each start's outcome, the most promising first. Starts that meet are refined once."""
-        paths, outcomes, failures, last = [], list[Outcome](), [], np.inf
-        with progress.bar(len(guesses), "optimising", "start") as bar:
-            for guess in guesses:
-                path, failure = optimise(guess, barrier, self.tolerance)
-                if failure:
-                    failures.append(Outcome(path, failure=failure))
-                else:
-                    paths.append(path)
-                bar.update()
+        paths, outcomes, last = [o.path for o in coarse if not o.failure], list[Outcome](), np.inf
         bound = min(
             (self._cost(r) + _ROUGH * r.size for r in self.rough + self.rivals), default=np.inf
         )
         with progress.bar(len(paths), "refining", "start") as bar:
             for path in sorted(paths, key=self._cost):
-                if abs(path.objective - last) <= self.tolerance * path.size:
+                spent = any(o.failure == SPENT for o in outcomes)
+                if spent or abs(path.objective - last) <= self.tolerance * path.size:
                     outcomes.append(outcomes[-1])
                 else:
                     last, rival = path.objective, min([bound, self._cost(self._best(outcomes))])
-                    outcome = direct.converge(path, self.tolerance, rival)
-                    moving = outcome.failure == direct.FRONT
-                    outcomes.append(descend(outcome.path, self.tolerance) if moving else outcome)
+                    outcome = direct.converge(path, self.tolerance, rival, self.budget)
+                    if outcome.failure == direct.FRONT:
+                        outcome = descend(outcome.path, self.tolerance, self.budget)
+                    outcomes.append(outcome)
                 bar.update()
-        if not self._best(outcomes):  # a control that falls short of optimal may still be good
-            for outcome in outcomes[:1] + failures:
-                with suppress(Stopped):
-                    self.rough.append(replay(self.system, outcome.path.mesh, outcome.path.u, True))
-        return outcomes + failures
+        outcomes += [o for o in coarse if o.failure]
+        # A control that is no optimum may still be good, and so may the one that it began from.
+        failed = [o.path for o in outcomes if o.failure]
+        if not self._best(outcomes):
+            failed += sorted(paths, key=self._cost)[:1]
+        for path in dict.fromkeys(failed):
+            with suppress(Stopped):
+                self.rough.append(replay(self.system, path.mesh, path.u, rough=True))
+        return outcomes
 
     def _cost(self, found: Collocation | Outcome | Replay | None) -> float:
         return self.system.sign * found.objective if found else np.inf
@@ -176,7 +199,7 @@ class Search:
                 "The mesh converges slowly, as when a control chatters: the objective has "
                 f"settled only to about 1e{np.ceil(np.log10(best.error)) + 1:.0f} of its size."
             )
-        if best.path.substance and abs(best.objective) + best.path.substance < size / _DISTINCT:
+        if best.path.blur > _DISTINCT:
             notes.append(
                 "A penalty far outweighs the other terms, so the objective is good only to about "
                 f"1e{np.ceil(np.log10(self.tolerance * size)):.0f}."
@@ -184,7 +207,8 @@ class Search:
         if None in starts:
             notes.append(f"{starts.count(None)} of {len(starts)} starts did not converge.")
         if swept and self._differ(best.objective, swept.objective, size):
-            notes.append(f"The sweep disagrees: its objective is {display.text(swept.objective)}.")
+            objective = display.text(swept.objective + self.system.offset)
+            notes.append(f"The sweep disagrees: its objective is {objective}.")
         for u, t in direct.indifferent(best.path).items():
             notes.append(
                 f"After t = {t:.2g}, {u} hardly affects the objective and is undetermined."

@@ -103,5 +103,8 @@ def _result(system: ControlSystem, found: Found, tolerance: float) -> OptimalCon
         for name, time in crossings.items()
     ]
     notes += [*found.notes, *replace(trajectory, crossings={}).notes]
-    evidence = (found.objectives, tuple(found.starts), held, tuple(notes), found.confirmed)
-    return OptimalControl(run.objective, trajectory, controls, bounds, found.method, *evidence)
+    objective = run.objective + system.offset
+    objectives = {method: value + system.offset for method, value in found.objectives.items()}
+    starts = tuple(None if value is None else value + system.offset for value in found.starts)
+    evidence = (objectives, starts, held, tuple(notes), found.confirmed)
+    return OptimalControl(objective, trajectory, controls, bounds, found.method, *evidence)

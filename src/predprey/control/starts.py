@@ -62,6 +62,7 @@ def choices(system: ControlSystem, runs: list[Replay], tolerance: float) -> Iter
     A state without an inflow is always a logarithm. One with an inflow is better plain, as its
     logarithm leaps when the inflow switches on, unless it must recover from a trough. The runs show
     which states are `deep` in that sense, and which are `leaping` at each jump in the forcing.
+    Next come logarithms for all but what a control supplies, as an outbreak is linear in them.
     """
     sure = system.positive & ~system.fed & (system.x0 > 0)
     possible, deep = system.positive & system.fed, np.zeros_like(sure)
@@ -77,12 +78,12 @@ def choices(system: ControlSystem, runs: list[Replay], tolerance: float) -> Iter
             rise = run.at(system.jumps + system.tick / 100, True) - run.at(system.jumps, True)
             leaping |= (rise > 1) & system.fed
             possible &= run.positive
-        deep &= ~system.supplied()
         start = np.where(start > 0, start, shortest / system.tick * runs[0].at(times[:1])[0])
     possible &= (start > 0) | leaping.any(axis=0)
     logarithms = np.where(start > 0, np.log(start), _DORMANT)
-    masks = {m.tobytes(): m for m in (sure | (possible & deep), sure, sure | possible)}
-    for log in masks.values():
+    native = possible & ~system.supplied() if possible.any() else possible
+    masks = (sure | more for more in (native & deep, native, False, possible))
+    for log in {mask.tobytes(): mask for mask in masks}.values():
         leaps = system.jumps[leaping[:, log].any(axis=1)]
         leaps = np.r_[[0.0] if (log & (system.x0 == 0)).any() else [], leaps]
         layers = np.add.outer(leaps, np.r_[0, distances]).clip(max=system.horizon)

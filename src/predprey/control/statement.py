@@ -6,8 +6,11 @@ from typing import Any
 
 import sympy
 
-from predprey.errors import InputError
+from predprey.errors import InputError, PredPreyError
+from predprey.exact.polynomials import terms_of
+from predprey.integrate.simulate import simulate
 from predprey.model.control import ControlProblem
+from predprey.model.expression import TIME
 from predprey.model.model import Model, delayed_terms
 
 
@@ -44,6 +47,34 @@ def restated(model: Model, bounds: Mapping[str, Any] | None, **changes: Any) -> 
     table["bounds"] = {**table["bounds"], **pairs}
     table |= {key: value for key, value in changes.items() if value is not None}
     return replace(model, control=table)  # type: ignore[arg-type]
+
+
+def without_offset(model: Model) -> tuple[Model, float]:
+    """The model without the terms of its objective that no control can change, and their total.
+
+    Left in, they would loosen every tolerance, and their rounding error could hide the rest.
+    """
+    control = statement(model)
+    variables = (*model.states, *map(sympy.Symbol, control.free))
+
+    def split(formula: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+        terms = terms_of(formula)
+        fixed = [term for term in terms if not term.has(*variables) and not delayed_terms(term)]
+        rest = sympy.Add(*(term for term in terms if term not in fixed)) if fixed else formula
+        return rest, sympy.Add(*fixed)
+
+    (running, rent), (terminal, lump) = split(control.running), split(control.terminal)
+    if rent == lump == 0:
+        return model, 0.0
+    total = next(iter(model.equations))  # a name that no parameter has
+    rate = rent + lump.xreplace({TIME: control.horizon}) / control.horizon
+    values = {**model.parameters, **{u: low for u, (low, _) in control.bounds.items()}}
+    integral = Model({total: rate}, values, {total: 0}, signed=[total])
+    try:
+        run = simulate(integral, control.horizon, points=2, backend="scipy", tolerance=1e-13)
+    except PredPreyError:  # a pole, as in 1/sqrt(t), which collocation may yet step over
+        return model, 0.0
+    return restated(model, None, running=running, terminal=terminal), run.end[total]
 
 
 def history(model: Model) -> dict[str, sympy.Expr]:

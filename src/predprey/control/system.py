@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from predprey.control.statement import formulas, history, statement
+from predprey.control.statement import formulas, history, statement, without_offset
 from predprey.errors import InputError
 from predprey.integrate.forcing import landmarks_of
 from predprey.integrate.past import read_history, without_zero_lags
@@ -41,10 +41,12 @@ class ControlSystem:
     """What the solvers work on. Its arrays run over the states in `names`; the rest stay zero.
 
     A state is `positive` if nothing is seen to push it below zero, and `fed` if it has an inflow
-    when it is zero itself. One that is `floored` must be kept from going negative.
+    when it is zero itself. One that is `floored` must be kept from going negative. Every objective
+    that the solvers see lacks the `offset`, which is the same for all controls.
     """
 
     def __init__(self, model: Model) -> None:
+        model, self.offset = without_offset(model)
         self.control = control = statement(model)
         self.horizon = float(control.horizon)
         self.sign = -1.0 if control.goal == "maximise" else 1.0  # sign * objective is a cost
