@@ -4,21 +4,27 @@ A limit is taken through positive values of the vanishing states. Every other sy
 positive number in general position; `special_values` names the parameters for which that is wrong.
 """
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from fractions import Fraction
 from functools import lru_cache
-from itertools import combinations, combinations_with_replacement, islice, product
+from itertools import combinations, product
+from math import prod
+from typing import NamedTuple
 
 import sympy
 
-from predprey.errors import InputError
+from predprey.errors import InputError, TooLargeError
+from predprey.model.orders import ONE, ZERO, Order
 
 Zeros = frozenset[sympy.Symbol]
 Values = Mapping[sympy.Symbol, sympy.Expr]
 NOT_FINITE = (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo)
-_BOUNDED = sympy.Dummy("bounded")  # stands for a value that has no limit but stays finite
 _MOST_OPERATIONS = 60  # sympy's own limit can take minutes on a longer formula
 _MOST_DENOMINATOR = 100  # or on a power such as x^2.3456
-_MOST_CHOICES = 2000
+_FAINT, _STEEP = Fraction(1, 10**9), 10**9  # powers that outgrow log(z), and that exp(z) outgrows
+_SATURATING = (sympy.tanh, sympy.atan, sympy.erf)
+_LIKE_IDENTITY = (sympy.sin, sympy.tan, sympy.sinh, sympy.asin)  # near 0
 
 
 def substituted(expr: sympy.Expr, values: Values) -> sympy.Expr | None:
@@ -31,7 +37,10 @@ def substituted(expr: sympy.Expr, values: Values) -> sympy.Expr | None:
     if not expr.free_symbols & values.keys():
         return expr
     if expr.is_Piecewise:  # a piece that is not chosen may be undefined
-        result = expr.xreplace(values)
+        try:
+            result = expr.xreplace(values)
+        except (TypeError, ValueError):  # sympy cannot compare what is undefined
+            return None
     elif None in (args := [substituted(arg, values) for arg in expr.args]):
         return None
     elif expr.is_Pow and args[0] == 0 and _positive(args[1]):  # sympy would keep 0^n
@@ -70,158 +79,199 @@ def limit(expr: sympy.Expr, zeros: Collection[sympy.Symbol]) -> sympy.Expr | Non
     >>> limit(1 + x * y / (x + y), [x, y]), limit(x / (x + y), [x, y])
     (1, None)
     """
-    found = _limit(expr, frozenset(zeros) & expr.free_symbols)
-    return None if found == _BOUNDED else found
+    found = _limit(expr, frozenset(zeros))
+    return None if found in NOT_FINITE else found
+
+
+def avoids_zero(expr: sympy.Expr, zeros: Collection[sympy.Symbol]) -> bool:
+    """Whether a formula is shown to stay away from 0 as these states vanish, limit or no limit.
+
+    That holds for all positive values of the other symbols, and not only in general position.
+    """
+    for form in (expr, sympy.together(expr, deep=True)):
+        with suppress(TooLargeError):
+            order, sign = _size(form, frozenset(zeros))
+            if (order**-1).is_bounded if sign else (order**-1).vanishes:
+                return True
+    return False
 
 
 @lru_cache(maxsize=4096)
 def _limit(expr: sympy.Expr, zeros: Zeros) -> sympy.Expr | None:
-    if (plain := substituted(expr, dict.fromkeys(zeros, sympy.S.Zero))) is not None:
-        return plain
-    if expr.is_Add:
-        found = _total([_limit(term, zeros) for term in expr.args])
-    else:
-        found = _total([_limit_of_product(expr, zeros)])
-    if found not in (None, _BOUNDED):
-        return found
-    if (chosen := _limit_of_switch(expr, zeros)) is not None:
-        return chosen
-    if len(vanishing := zeros & expr.free_symbols) == 1:
-        value = one_sided_limit(expr, *vanishing)
-        return found if value is None or value.is_infinite else value
-    if found is not None:
-        return found
-    # Multiplying out brings a state to the ratio that it tames: y*(1 - x/(x + y)).
-    for other in (_distributed(expr), sympy.together(expr, deep=True)):
-        if other != expr and (found := _limit_of_terms(other, zeros)) is not None:
+    """The `limit`, which here may be plus or minus infinity."""
+    if not zeros <= expr.free_symbols:
+        return _limit(expr, zeros & expr.free_symbols)
+    for form in _forms(expr, zeros):
+        if (found := substituted(form, dict.fromkeys(zeros, sympy.S.Zero))) is not None:
             return found
-    return None
+        if (found := _from_size(form, zeros)) is not None:
+            return found
+        if (found := _from_parts(form, zeros)) is not None:
+            return found
+    return one_sided_limit(expr, *zeros) if len(zeros) == 1 else None
 
 
-def _limit_of_switch(expr: sympy.Expr, zeros: Zeros) -> sympy.Expr | None:
-    """That of a product with a min or max, from its branches: x min(1, q/x) is min(x, q)."""
+def _forms(expr: sympy.Expr, zeros: Zeros) -> Iterator[sympy.Expr]:
+    """A formula, and then others for it in which parts may cancel: x min(1, q/x) is min(x, q)."""
+    yield expr
+    gaps = {test: _limit(test.lhs - test.rhs, zeros) for test in expr.atoms(sympy.Rel)}
+    yield expr.xreplace({test: test.func(g, 0) for test, g in gaps.items() if g in NOT_FINITE})
+    if _may_jump(expr, zeros):  # another form might have the value of the step, and not its limit
+        return
     factors = sympy.Mul.make_args(expr)
-    for switch in factors:
-        if not isinstance(switch, sympy.Min | sympy.Max) or not switch.has(*zeros):
-            continue
+    for switch in (f for f in factors if isinstance(f, sympy.Min | sympy.Max)):
         inside = sympy.Mul(*(f for f in factors if f != switch and _positive(f)))
-        ends = [_limit(inside * branch, zeros) for branch in switch.args]
-        ignored = sympy.oo if isinstance(switch, sympy.Min) else -sympy.oo
-        finite = [
-            end
-            for end, branch in zip(ends, switch.args, strict=True)
-            if end is not None or _divergence(inside * branch, zeros) != ignored
-        ]
-        rest = _limit(expr / switch / inside, zeros)
-        if finite and not {None, _BOUNDED} & {*finite, rest}:
-            return rest * switch.func(*finite)
+        yield expr / switch / inside * switch.func(*(inside * branch for branch in switch.args))
+    yield sympy.Add(*(sympy.Mul(*terms) for terms in product(*map(sympy.Add.make_args, factors))))
+    yield sympy.together(expr, deep=True)
+
+
+def _from_size(expr: sympy.Expr, zeros: Zeros) -> sympy.Expr | None:
+    """A limit that is 0 or infinite. A long sum is far cheaper term by term."""
+    if expr.is_Add and (found := _from_parts(expr, zeros)) is not None:
+        return found
+    with suppress(TooLargeError):
+        order, sign = _size(expr, zeros)
+        if order.vanishes:
+            return sympy.S.Zero
+        if sign and (order**-1).vanishes:
+            return sign * sympy.oo
     return None
 
 
-def _divergence(expr: sympy.Expr, zeros: Zeros) -> sympy.Expr | None:
-    """The `one_sided_limit`, if just one state in a formula vanishes."""
-    own = zeros & expr.free_symbols
-    return one_sided_limit(expr, *own) if len(own) == 1 else None
-
-
-def _distributed(expr: sympy.Expr) -> sympy.Expr:
-    sums = [sympy.Add.make_args(factor) for factor in sympy.Mul.make_args(expr)]
-    return sympy.Add(*(sympy.Mul(*choice) for choice in product(*sums)))
-
-
-def _limit_of_terms(expr: sympy.Expr, zeros: Zeros) -> sympy.Expr | None:
-    return _total([_limit_of_product(term, zeros) for term in sympy.Add.make_args(expr)])
-
-
-def _total(terms: list[sympy.Expr | None]) -> sympy.Expr | None:
-    """A sum of limits, in which two that are merely bounded must not cancel."""
-    known = [term for term in terms if term is not None]
-    if len(known) < len(terms):
+def _from_parts(expr: sympy.Expr, zeros: Zeros) -> sympy.Expr | None:
+    """A continuous function of the limits of its arguments. In a sum, a step keeps its value."""
+    if not expr.is_Add and _may_jump(expr, zeros):
         return None
-    return _BOUNDED if any(term.has(_BOUNDED) for term in known) else sympy.Add(*known)
-
-
-def _limit_of_product(expr: sympy.Expr, zeros: Zeros) -> sympy.Expr | None:
-    """The limit of powers of the states, times factors that stay finite, over vanishing sums.
-
-    A sum of positive terms is at least each of them, and at least the geometric mean of any two.
-    If the powers above cancel such a bound for each sum, the ratio is bounded; if some are left
-    over, it tends to 0.
-    """
-    order = sorted(zeros, key=str)
-    powers, finite = sympy.zeros(1, len(order)), sympy.S.One
-    lower_bounds: list[list[sympy.Matrix]] = []
-    logarithms: list[list[sympy.Matrix]] = []
-    for factor in sympy.Mul.make_args(expr):
-        base, exponent = factor.as_base_exp()
-        if base in zeros and exponent.is_number:
-            powers[order.index(base)] += exponent
-        elif (value := _finite_factor(factor, zeros, whole=factor == expr)) is not None:
-            finite *= value
-        elif isinstance(factor, sympy.log) and (sums := _under_logarithm(factor, order)):
-            logarithms += sums
-        elif exponent.is_negative and (terms := _exponents(base, order)):
-            pairs = combinations_with_replacement(terms, 2)
-            lower_bounds.append([exponent * (a + b) / 2 for a, b in pairs])
-        else:
-            return None
-    choices = (sum(choice, powers) for choice in islice(product(*lower_bounds), _MOST_CHOICES))
-    rests = [
-        rest
-        for rest in choices
-        if min(rest) >= 0 and all(_outweighs(rest, terms) for terms in logarithms)
-    ]
-    if not rests:
+    parts = [_limit(arg, zeros) for arg in expr.args]
+    if not parts or None in parts or expr.is_Pow and parts[1] == 0:
         return None
-    if any(max(rest) > 0 for rest in rests):
-        return sympy.S.Zero
-    return finite * _BOUNDED if lower_bounds else finite
+    positive = _as_positive(sympy.Tuple(*parts)) if {*parts} & {*NOT_FINITE} or expr.is_Pow else {}
+    found = expr.func(*sympy.Tuple(*parts).xreplace(positive))
+    if found.has(*NOT_FINITE, sympy.AccumBounds) and found not in (sympy.oo, -sympy.oo):
+        return None
+    return found.xreplace({dummy: symbol for symbol, dummy in positive.items()})
 
 
-def _under_logarithm(part: sympy.log, states: Sequence[sympy.Symbol]) -> list[list[sympy.Matrix]]:
-    """The `_exponents` of each factor of the argument, as of x + y in log(K/(x + y)); or none."""
-    factors = [f.as_base_exp() for f in sympy.Mul.make_args(part.args[0]) if f.has(*states)]
-    sums = [[] if k.has(*states) else _exponents(base, states) for base, k in factors]
-    return sums if all(sums) else []
+def _may_jump(expr: sympy.Expr, zeros: Zeros) -> bool:
+    at = dict.fromkeys(zeros, sympy.S.Zero)
+    gaps = [relation.lhs - relation.rhs for relation in expr.atoms(sympy.Rel)]
+    gaps += [sympy.sin(sympy.pi * step.args[0]) for step in expr.atoms(sympy.floor)]
+    gaps += [angle.args[0] for angle in expr.atoms(sympy.atan2)]
+    return any(gap.has(*zeros) and substituted(gap, at) in (0, None) for gap in gaps)
 
 
-def _outweighs(powers: sympy.Matrix, terms: list[sympy.Matrix]) -> bool:
-    """Whether a product of powers of the states, times the logarithm of a sum, tends to 0.
+class _Size(NamedTuple):
+    """The order of a formula's absolute value as states vanish, and its sign, or 0 if unknown."""
 
-    Any positive power of a state outweighs its logarithm. A bounded sum is at least each of its
-    terms, so then it is enough to outweigh one.
-    """
-    covered = [all(p > 0 for p, k in zip(powers, term, strict=True) if k) for term in terms]
-    return any(covered) if min(map(min, terms)) >= 0 else all(covered)
+    order: Order
+    sign: int = 0
 
 
-def _finite_factor(factor: sympy.Expr, zeros: Zeros, whole: bool) -> sympy.Expr | None:
-    """The limit of one factor. A saturating function is bounded whatever its argument does."""
-    if (plain := substituted(factor, dict.fromkeys(zeros, sympy.S.Zero))) is not None:
-        return plain
-    decays = isinstance(factor, sympy.exp) and _positive(-factor.args[0])
-    if decays or isinstance(factor, sympy.tanh | sympy.atan | sympy.sin | sympy.cos):
-        return _BOUNDED
-    if isinstance(factor, sympy.Min) and all(map(_positive, factor.args)):
-        return _BOUNDED if any(_limit(arg, zeros) is not None for arg in factor.args) else None
-    if factor.is_Pow and factor.exp.is_Integer and factor.exp > 0:
-        base = _limit(factor.base, zeros)
-        return None if base is None else base**factor.exp
-    return _limit(factor, zeros) if factor.is_Add and not whole else None
+@lru_cache(maxsize=4096)
+def _size(expr: sympy.Expr, zeros: Zeros) -> _Size:
+    """Where only a bound is known, the order is that bound times a new bounded variable."""
+    if expr in zeros or expr == 0:
+        return _Size(Order.of(expr, vanishes=True) if expr in zeros else ZERO, 1)
+    at = dict.fromkeys(zeros, sympy.S.Zero)
+    value = None if _may_jump(expr, zeros) else substituted(expr, at)
+    if value is not None and value != 0:
+        sign = _positive(value) - _positive(-value)
+        may_be_0 = not sign and value.has(sympy.Min, sympy.Max, sympy.Piecewise, sympy.floor)
+        return _Size(Order.of(expr) if may_be_0 else ONE, sign)
+    if isinstance(expr, sympy.Pow | sympy.exp):
+        return _size_of_power(expr.base, expr.exp, zeros)
+    if expr.is_Add:
+        return _size_of_sum(expr, zeros, tends_to_0=value == 0)
+    if isinstance(expr, sympy.Min | sympy.Max):
+        return _size_of_extreme(expr, zeros)
+    args = [piece.expr for piece in expr.args] if expr.is_Piecewise else expr.args
+    parts, share = [_size(arg, zeros) for arg in args], Order.of(expr)
+    if expr.is_Mul:
+        return _Size(prod((p.order for p in parts), start=ONE), prod(p.sign for p in parts))
+    if expr.is_Piecewise:
+        return _Size(share * _total(parts), parts[0].sign * (len({p.sign for p in parts}) == 1))
+    if isinstance(expr, sympy.log):  # near 1 it is like z - 1, and elsewhere below any power
+        z, (gap, sign) = parts[0].order, _size(args[0] - 1, zeros)
+        far = sum((z ** (k * _FAINT) for k in (1, -1) if not (z**k).is_bounded), ZERO)
+        return _Size(_capped(gap) * (ONE + share * far), sign)
+    if (
+        isinstance(expr, _SATURATING)
+        or isinstance(expr, _LIKE_IDENTITY)
+        and parts[0].order.vanishes
+    ):
+        return _Size(_capped(parts[0].order), parts[0].sign)
+    if value == 0 or isinstance(expr, sympy.sin | sympy.cos | sympy.atan2):
+        return _Size(Order.of(expr, vanishes=value == 0))
+    return _Size(_any_order(expr))
 
 
-def _exponents(expr: sympy.Expr, states: Sequence[sympy.Symbol]) -> list[sympy.Matrix]:
-    """The powers of the states in each term of a sum of positive terms; else an empty list."""
-    found = []
-    for term in sympy.Add.make_args(sympy.expand_mul(expr)):
-        powers = term.as_powers_dict()
-        exponents = [sympy.S(powers.get(x, 0)) for x in states]
-        rest = term / sympy.Mul(*map(sympy.Pow, states, exponents))
-        at_zero = substituted(rest, dict.fromkeys(states, sympy.S.Zero))
-        if at_zero is None or not _positive(at_zero) or not all(k.is_number for k in exponents):
-            return []
-        found.append(sympy.Matrix([exponents]))
-    return found
+def _size_of_power(base: sympy.Expr, exponent: sympy.Expr, zeros: Zeros) -> _Size:
+    if exponent.has(*zeros):
+        order, sign = _size(logarithm := exponent * sympy.log(base), zeros)
+        if order.is_bounded:
+            return _Size(ONE, 1)
+        if not sign:
+            return _Size(_any_order((base, exponent)), 1)
+        decay = Order.of((sympy.exp, sign * logarithm)) / (ONE + order**_STEEP)
+        return _Size(decay**-sign, 1)
+    order, sign = _size(base, zeros)
+    if exponent.is_Rational or exponent.is_Float:
+        return _Size(order ** _fraction(exponent), sign if exponent.is_odd else 1)
+    multiple, rest = exponent.as_coeff_Mul()
+    unknown = _any_order((base, rest))
+    for side in (1, -1):
+        if _positive(rest) and (order**side).is_bounded:
+            unknown = Order.of((base, rest), (order**side).vanishes) ** side
+    return _Size(unknown ** _fraction(multiple), max(sign, 0))
+
+
+def _size_of_sum(expr: sympy.Expr, zeros: Zeros, tends_to_0: bool) -> _Size:
+    """That of the terms of one sign, or of one term, if the rest is small beside them."""
+    constant, rest = expr.as_independent(*zeros, as_Add=True)
+    terms = [_size(term, zeros) for term in (constant, *sympy.Add.make_args(rest)) if term != 0]
+    groups = [term.sign or (i,) for i, term in enumerate(terms)]
+    for group in dict.fromkeys(groups):
+        leading = [term for term, own in zip(terms, groups, strict=True) if own == group]
+        others = [term for term, own in zip(terms, groups, strict=True) if own != group]
+        if (_total(others) / _total(leading)).vanishes:
+            return _Size(_total(leading), leading[0].sign)
+    bound = _total(terms)
+    base, exponent = (-rest / (constant or 1)).as_base_exp()
+    if constant != 0 and exponent != 1 and _size(base, zeros).sign > 0:  # as 1 - exp(-z)
+        order, sign = _size(exponent * sympy.log(base), zeros)
+        return _Size(bound * _capped(order), -sign * terms[0].sign)
+    return _Size(bound * Order.of(expr, tends_to_0 and (bound**-1).is_bounded))
+
+
+def _size_of_extreme(expr: sympy.Min | sympy.Max, zeros: Zeros) -> _Size:
+    side = 1 if isinstance(expr, sympy.Max) else -1
+    parts = {arg: _size(arg, zeros) for arg in expr.args}
+    if all(part.sign == -side for part in parts.values()):  # the one nearest to 0 is chosen
+        return _Size(_total(_Size(part.order**-1) for part in parts.values()) ** -1, -side)
+    sure = [part for part in parts.values() if part.sign == side]
+    unsure = [arg for arg, part in parts.items() if not part.sign]
+    if sure:  # max(0, a - b) is at most a
+        unsure = [term for arg in unsure for term in sympy.Add.make_args(sympy.expand_mul(arg))]
+    bound = _total(size for term in unsure if (size := _size(term, zeros)).sign != -side)
+    return _Size(_total(sure) + Order.of(expr) * bound, side if sure else 0)
+
+
+def _total(sizes: Iterable[_Size]) -> Order:
+    return sum((size.order for size in sizes), ZERO)
+
+
+def _capped(order: Order) -> Order:
+    """That of min(z, 1)."""
+    return order if order.is_bounded else (order**-1 + ONE) ** -1
+
+
+def _any_order(name: Hashable) -> Order:
+    return Order.of((name, "above")) / Order.of((name, "below"))
+
+
+def _fraction(number: sympy.Number) -> Fraction:
+    return Fraction(str(sympy.Rational(number)))
 
 
 def _as_positive(expr: sympy.Expr) -> dict[sympy.Symbol, sympy.Symbol]:
@@ -277,11 +327,11 @@ def slope(expr: sympy.Expr, x: sympy.Symbol, at: Values) -> sympy.Expr | None:
     # For a positive step, sympy takes the branch of max(x, 0) and splits (x/K)^n.
     step = sympy.Dummy(positive=True)
     beside = on_axis.xreplace({x: step})
-    if _is_on_switch(beside, step, {**at, step: sympy.S.Zero}):
+    if beside.has(*at) and _is_on_switch(beside, step, {**at, step: sympy.S.Zero}):
+        return None  # the other states are not in general position
+    if (start := limit(on_axis, [x])) is None:
         return None
-    jump = beside - on_axis.xreplace({x: sympy.S.Zero})  # which a derivative would not see
-    change = jump / step if on_switch else beside.diff(step)
-    found = one_sided_limit(change.xreplace({step: x}), x)
+    found = _limit(((beside - start) / step).xreplace({step: x}), frozenset([x]))
     return found if found is None or found.is_infinite else substituted(found, at)
 
 
