@@ -158,6 +158,24 @@ def test_a_stable_point_inside_a_cycle():
     end = end_of_run(system, list(item.finding.witness.values()), 300)
     assert np.hypot(*(end - [1, 2])) > 0.2
 
+    witness = dict(item.finding.witness)
+    item.finding.witness["x"] = -1.0  # which is the caller's own to change
+    assert global_stability(system).interior[0].finding.witness == witness
+
+
+@pytest.mark.parametrize(
+    ("rate", "where"),
+    [("x*log(1/x) - 1000*x", "5.07596e-435"), ("x*(1 - log(1 + x)/1000)", "1.97007e+434")],
+)
+def test_an_attractor_beyond_the_range_of_floats(rate, where):
+    result = global_stability(model(rate))
+    assert verdicts(result) == ["refuted", "holds"] and f"Certificate at x = {where}" in str(result)
+
+
+def test_a_bound_beyond_the_range_of_floats_stops_only_its_method():
+    result = global_stability(model("1e200*y - x", "1e200 - y", "z*(x - 1e100*z - 1)"))
+    assert verdicts(result)[0] == "refuted" and verdicts(result)[1] != "refuted"
+
 
 @pytest.mark.parametrize("changes", [{}, {"a2": 0.04, "alpha12": 0.96851, "L1": 8, "L2": 2}])
 def test_santosh_kumars_examples_refute_theorem_2_6_1(changes):

@@ -149,3 +149,45 @@ def test_the_search_uses_the_equation_of_an_absent_state():
 def test_gompertz_competitors_have_an_origin():
     found = pp.equilibria(Model({"x": "x*log(2/(x + y))", "y": "y*log(1/(x + y))"}))
     assert [[*e.state.values()] for e in found] == [[0, 0], [0, 1], [2, 0]]
+
+
+def test_a_continuum_behind_two_exponentials():
+    found = pp.equilibria(Model({"x": "x*(2*exp(-x - y) - 1)", "y": "y*(8*exp(-3*x - 3*y) - 1)"}))
+    assert states(found).tolist() == [[0, 0]]
+    assert found.continua == ((sympy.sympify("x + y - log(2)"),),)
+
+
+@pytest.mark.parametrize(
+    ("equations", "isolated"),
+    [
+        ({"x": "sinh(x) - y*cosh(x)", "y": "tanh(x) - y"}, []),
+        ({"x": "x*(tanh(x + y) - 0.5)", "y": "y*(3 - exp(2*x + 2*y))"}, [[0, 0]]),
+    ],
+)
+def test_no_point_of_a_hidden_continuum_is_listed(equations, isolated):
+    found = pp.equilibria(Model(equations))
+    assert states(found).tolist() == isolated and "seems to be a continuum" in str(found)
+
+
+def test_a_multiple_root_is_no_continuum():
+    found = pp.equilibria(Model({"x": "exp(x - 1) - x + tanh(x - y)", "y": "y*exp(y) - x*exp(x)"}))
+    assert states(found) == pytest.approx(np.ones((1, 2))) and "continuum" not in str(found)
+
+
+@pytest.mark.parametrize(
+    ("equations", "shown"),
+    [
+        ({"x": "x*log(1/x) - 1000*x", "y": "y*(x - 1)"}, "5.07596e-435"),
+        ({"x": "x*(1 - log(1 + x)/1000)", "y": "-y"}, "1.97007e+434"),
+        ({"x": "1 - 1e200*x*z", "y": "-y", "z": "1e200 - z"}, "1.0e-400"),
+    ],
+)
+def test_an_equilibrium_beyond_the_range_of_floats(equations, shown):
+    found = pp.equilibria(Model(equations))
+    assert f"\n{shown}  0" in str(found) and f"x = {shown} is beyond" in found.notes[0]
+    assert found[-1].stability == "stable" and all(z.real < 0 for z in found[-1].eigenvalues)
+    assert f"\n{shown}  0" in str(pp.thresholds(Model(equations)))
+
+
+def test_an_equilibrium_too_small_to_write_out_spoils_the_proof():
+    assert not pp.equilibria(Model({"x": "x*log(1/x) - 1e12*x"})).complete

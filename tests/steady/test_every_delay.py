@@ -99,6 +99,14 @@ def test_survival_through_the_delay():
     assert sides == ["stable", "unstable"]
 
 
+def test_a_delay_at_which_the_model_is_undefined_is_skipped():
+    # x = 1 is stable just while the gain 1/tau + tau times the lag is below pi/2.
+    model = Model({"x": "(1/tau + tau)*x*(1 - x(t - tau))"}, {"tau": 0.5})
+    found = stable_for_every_delay(model)
+    assert found.verdict == "refuted"
+    assert found.witness["tau"] == pytest.approx(math.sqrt(math.pi / 2 - 1))
+
+
 def test_aiello_and_freedman_for_all_parameters():
     matured = "b*exp(-d*tau)*A(t - tau)"
     rates = {"J": f"b*A - d*J - {matured}", "A": f"{matured} - c*A^2"}

@@ -86,3 +86,74 @@ def test_rays_decide_nothing_if_their_limit_is_not_uniform():
     # Along each ray inside y grows, but x falls faster still, and x + y never rises.
     fading = Model({"x": "-x - x*y/(x + y^2)", "y": "y*(x/(x + y^2) - 0.5)"})
     assert pp.equilibria(fading)[0].stability == "marginal"
+
+
+def ratio_dependent(response):
+    return Model({"x": f"x*(1 - x) - y*{response}", "y": f"y*({response} - 0.5)"}, {"n": 1.5})
+
+
+@pytest.mark.parametrize(
+    ("response", "invasion"),
+    [
+        ("(x/y)^n/(1 + (x/y)^n)", 0.5),
+        ("min(1, x/y)", 0.5),
+        ("heav(x/y - 1)", 0.5),
+        ("(x/y)^0.5/2", np.inf),
+        ("log(1 + x/y)", np.inf),
+    ],
+)
+def test_any_function_of_a_ratio(response, invasion):
+    found = pp.equilibria(ratio_dependent(response))
+    edges = [(*e.state.values(), e.stability) for e in found if not e.is_interior]
+    assert edges == [(0, 0, "unstable"), (1, 0, "unstable")] and not found.undefined
+    assert [t.rate for t in pp.thresholds(ratio_dependent(response))] == [1, -0.5, invasion]
+
+
+@pytest.mark.parametrize(("kill", "stability"), [(2.3, "stable"), (0.5, "unstable")])
+def test_a_tumour_that_summons_its_killers(kill, stability):
+    rate = f"0.5*T*(1 - T) - {kill}*T*(L/T)^2.09/(0.084 + (L/T)^2.09)"
+    model = Model({"T": rate, "L": "0.1*T - 0.2*L"})
+    origin, (threshold,) = pp.equilibria(model)[0], pp.thresholds(model)
+    assert not any(origin.state.values()) and origin.stability == stability
+    rates = sympy.lambdify([model.states], list(model.rhs))
+    run = solve_ivp(lambda t, x: rates(x), (0, 60), [1e-20] * 2, rtol=1e-8, atol=0)
+    assert threshold.rate == pytest.approx(rates(run.y[:, -1])[1] / run.y[1, -1], rel=1e-3)
+
+
+HOST_VECTOR = {
+    "S": "-S*W/(S + I) - 0.1*S",
+    "I": "S*W/(S + I) - 0.2*I",
+    "V": "-I*V/(S + I) - 0.5*V",
+    "W": "I*V/(S + I) - 0.5*W",
+}
+
+
+def test_a_limit_inside_a_face_that_has_none():
+    found = pp.equilibria(Model(HOST_VECTOR))
+    assert [(*e.state.values(), e.stability) for e in found] == [(0, 0, 0, 0, "stable")]
+    assert "Proved: there are no other non-negative equilibria." in str(found)
+    assert [t.invades for t in pp.thresholds(Model(HOST_VECTOR))] == [False]
+
+
+@pytest.mark.parametrize("births", ["(V + W)*(1 - V - W)", "(V + W)*exp(-V - W)"])
+def test_the_rest_of_that_face_is_named(births):
+    found = pp.equilibria(Model({**HOST_VECTOR, "V": f"{births} - I*V/(S + I) - V/2"}))
+    assert not any(found[0].state.values()) and found.undefined == ({"S": 0, "I": 0},)
+    assert "where the equations are defined." in str(found) and "other points" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("equations", "where"),
+    [
+        (
+            {"x": "x*(0.7 - x/P)", "P": "R*x - 0.3*P", "R": "5 - R - 20*R*x"},
+            {"x": 0, "P": 0, "R": 5},
+        ),
+        ({"x": "-x", "y": "-y", "z": "(1 - z)*(1 + x/(x + y))"}, {"x": 0, "y": 0}),
+        ({"x": "x*(1 - x) - y*(1 - exp(-x))", "y": "y*(1 - y/x)"}, {"x": 0, "y": 0}),
+    ],
+)
+def test_no_proof_is_claimed_where_no_limit_was_found(equations, where):
+    found = pp.equilibria(Model(equations))
+    assert found.undefined == (where,) and "where the equations are defined." in str(found)
+    assert found.notes[0] in pp.thresholds(Model(equations)).notes

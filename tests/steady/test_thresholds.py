@@ -3,6 +3,7 @@ import math
 
 import pytest
 import sympy
+from scipy.optimize import brentq
 from scipy.special import lambertw
 from support import rescaled
 
@@ -124,9 +125,10 @@ def test_three_patches_have_a_value_without_a_formula():
     assert pytest.approx(1) == last(model, "x y z").R0 and last(model, "x y z").formula is None
 
 
-def test_a_group_that_is_not_linear_gets_no_number():
+def test_a_group_that_is_not_linear_has_a_rate_but_no_R0():
     model = Model({"J": "A - J + 9*J*A/(J + A)*exp(-J)", "A": "J - 2*A"})
-    assert (last(model, "J A").R0, last(model, "J A").invades) == (None, None)
+    q = brentq(lambda q: (q - 1 + 9 * q / (1 + q)) - (1 / q - 2), 0.1, 1)  # A/J on the ray
+    assert (last(model, "J A").R0, last(model, "J A").rate) == (None, pytest.approx(1 / q - 2))
 
 
 LIU = {"S": "1 - S - 3*S*(I/K)^p", "I": "3*S*(I/K)^p - 2*I"}
@@ -155,11 +157,11 @@ def test_the_slope_at_zero_depends_on_the_values(equations, p, rate):
     assert found.rate == pytest.approx(rate) and found.invades == (rate > 0)
 
 
-@pytest.mark.parametrize(("births", "rate"), [("8*F*M/(F + M)", 2.5), ("8*min(F, M)", None)])
+@pytest.mark.parametrize(("births", "rate"), [("8*F*M/(F + M)", 2.5), ("8*min(F, M)", 6)])
 def test_two_sexes_are_also_judged_together(births, rate):
     model = Model({"F": f"{births} - F*(1 + F + M)", "M": f"{births} - M*(2 + F + M)"})
     rates = {t.invaders: t.rate for t in pp.thresholds(model)}
-    assert rates == {("F",): -1, ("M",): -2, ("F", "M"): rate}  # F : M = 9 : 7 on the ray
+    assert rates == {("F",): -1, ("M",): -2, ("F", "M"): rate}  # F : M = 9 : 7 or 8 : 7
 
 
 def test_a_state_that_a_signed_one_feeds_is_not_said_to_die_out():

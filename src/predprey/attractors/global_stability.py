@@ -73,7 +73,7 @@ class GlobalStability(display.Listing[Attraction]):
     def table(self) -> display.Table:
         """One row for each equilibrium."""
         rows = [
-            [*a.state.values(), a.finding.verdict, a.finding.evidence, a.finding.reason]
+            [*a.equilibrium.shown.values(), a.finding.verdict, a.finding.evidence, a.finding.reason]
             for a in self
         ]
         names = list(self[0].state) if self else []
@@ -81,7 +81,9 @@ class GlobalStability(display.Listing[Attraction]):
 
     def __str__(self) -> str:
         proofs = (
-            f"Certificate at {display.text(a.state)}\n{a.finding}" for a in self if a.finding.holds
+            f"Certificate at {display.text(a.equilibrium.shown)}\n{a.finding}"
+            for a in self
+            if a.finding.holds
         )
         return "\n\n".join([str(self.table()), *proofs])
 
@@ -157,11 +159,11 @@ def obstacle(model: Model, target: Equilibrium, known: Equilibria) -> Finding | 
     if starts := [e for e in others if e.is_interior and not e.singular]:
         rival = max(starts, key=lambda e: e.stability == "stable")
         kind = "equilibrium" if model.signed else "positive equilibrium"
-        reason = f"A start at the {kind} {display.text(rival.state)} stays there."
+        reason = f"A start at the {kind} {display.text(rival.shown)} stays there."
         evidence: Evidence = "numerical" if certified(rival) is None else "certified"
         return Finding("refuted", evidence, reason, location(rival))
     for rival in (e for e in others if e.stability == "stable"):
-        reason = f"Starts near the stable equilibrium {display.text(rival.state)} tend to that."
+        reason = f"Starts near the stable equilibrium {display.text(rival.shown)} tend to that."
         return Finding("refuted", linear(rival), reason, location(rival))
     return None
 
@@ -171,7 +173,7 @@ def _settle(model: Model, found: list[Attraction], known: Equilibria) -> list[At
 
     def against(item: Attraction) -> Iterator[Finding]:
         for winner in (other for other in found if other.finding.holds):
-            reason = f"Every positive start tends to {display.text(winner.state)}."
+            reason = f"Every positive start tends to {display.text(winner.equilibrium.shown)}."
             yield Finding("refuted", winner.finding.evidence, reason, winner.state)
         if model.is_delayed:
             return

@@ -10,9 +10,12 @@ from typing import Any
 import flint
 import sympy
 
+from predprey.errors import TooLargeError
+
 Ball = Any  # flint.arb: a midpoint and a radius
 NAN = flint.arb.nan()
 _ROUNDING = 1e-28  # the relative error of a Float: a model keeps 30 digits of an unwieldy power
+_MOST_BITS = 2**17  # of a fraction: some 40,000 decades, beyond which each step takes seconds
 _IN_ARB = """exp log sin cos tan cot sec csc asin acos atan sinh cosh tanh coth sech
 asinh acosh atanh erf erfc gamma LambertW"""
 _FUNCTIONS = {getattr(sympy, name): name.lower() for name in _IN_ARB.split()}
@@ -57,6 +60,8 @@ def sign_of(value: Ball) -> int | None:
 def fraction(value: Ball) -> sympy.Rational:
     """The midpoint of a ball, exactly."""
     mantissa, exponent = value.mid().man_exp()
+    if abs(exponent) > _MOST_BITS:
+        raise TooLargeError("a number is too large or too small to write out")
     return sympy.Integer(int(mantissa)) * sympy.Integer(2) ** int(exponent)
 
 

@@ -100,7 +100,8 @@ class Equations:
         values = balls(self.formulas, dict(zip(self.unknowns, x, strict=True)))
         return flint.arb_mat(len(x), 1, values)
 
-    def _jacobian(self, x: Sequence[Ball]) -> Any:
+    def jacobian(self, x: Sequence[Ball]) -> Any:
+        """The matrix of derivatives over these balls."""
         slopes = balls(self._slopes, dict(zip(self.unknowns, x, strict=True)))
         return flint.arb_mat(len(x), len(x), slopes)
 
@@ -111,7 +112,7 @@ class Equations:
         If that is inside x, there is exactly one.
         """
         centre = [value.mid() for value in x]
-        values, jacobian = self._values(centre), self._jacobian(x)
+        values, jacobian = self._values(centre), self.jacobian(x)
         if not all(v.is_finite() for m in (self._values(x), jacobian) for v in m.entries()):
             return None
         offsets = flint.arb_mat([[a - m] for a, m in zip(x, centre, strict=True)])
@@ -132,7 +133,7 @@ class Equations:
         """Whether 0 is a root, and regular Jacobians up to these values rule out a second."""
         if not all(value.is_zero() for value in self._values([0 * h for h in highs]).entries()):
             return False
-        return bool(sign_of(self._jacobian([high.union(0) for high in highs]).det()))
+        return bool(sign_of(self.jacobian([high.union(0) for high in highs]).det()))
 
     def root_near(
         self, guess: Sequence[Any], sizes: Sequence[float] = ()
@@ -151,7 +152,7 @@ class Equations:
             return [(value + unit * share).mid() for value, unit, share in moved]
 
         def steps(x: list[Ball]) -> list[Ball]:
-            moves = self._jacobian(x).solve(self._values(x)).entries()
+            moves = self.jacobian(x).solve(self._values(x)).entries()
             return [-move / unit for move, unit in zip(moves, units, strict=True)]
 
         def correction(shares: Any) -> Any:

@@ -8,7 +8,7 @@ from predprey.errors import TooLargeError
 from predprey.exact.algebraic import AlgebraicPoint
 from predprey.exact.elimination import real_solutions, simplest_curves
 from predprey.exact.polynomials import Ring, irreducible_factors
-from predprey.exact.zeros import MOST_FACES, Continuum, Zeros, on_face, reflections
+from predprey.exact.zeros import MOST_FACES, Continuum, Zeros, never_rests, on_face, reflections
 
 States = Sequence[sympy.Symbol]
 Absent = frozenset[sympy.Symbol]
@@ -22,17 +22,33 @@ def algebraic_zeros(
     A point at which a denominator vanishes counts if every formula tends to 0 there.
     """
     points, curves, poles = _solutions(rates, states, signed)
-    for face in singular_faces(rates, states):
-        restricted = [on_face(rate, face, signed) for rate in rates]
-        if None not in restricted:
-            absent = [x for x in states if x in face]
-            limits, more, _ = _solutions([*absent, *restricted], states, signed)
-            points += [point for point in limits if _is_continuous(rates, point, signed)]
+    found, faces = Zeros(), singular_faces(rates, states)
+    for face in faces:  # which grows
+        absent = [x for x in states if x in face]
+        limits = {rate: on_face(rate, face, signed) for rate in rates}
+        equations = [f for f in limits.values() if f]
+        lacking = [rate for rate, f in limits.items() if f is None]
+        if any(f.is_number for f in equations):
+            continue
+        if lacking and len(absent) + len(equations) < len(states):  # too few to fix a point
+            candidates, more = list[AlgebraicPoint](), [tuple(absent)]
+        else:
+            candidates, more, _ = _solutions([*absent, *equations], states, signed)
+        points += [point for point in candidates if _rests(rates, point, signed)]
+        if not lacking:
             curves += more
-    found = Zeros(continua=[Continuum(curve) for curve in simplest_curves(curves, states)])
+        elif more:  # a rate may yet have a limit where more of its states vanish
+            inner = [face | {x} for x in states if any(rate.has(x) for rate in lacking)]
+            faces += [new for new in inner if new not in faces and len(faces) < MOST_FACES]
+            if not any(never_rests(rate, face, signed) for rate in lacking):
+                found.add_undefined({x.name: 0.0 for x in absent})
+        poles = [*poles, *candidates]
+    found.continua = [Continuum(curve) for curve in simplest_curves(curves, states)]
     for point in points:
         found.add(point)
-    found.undefined = [pole.floats for pole in poles if not _is_continuous(rates, pole, signed)]
+    for pole in poles:
+        if _rests(rates, pole, signed) is None:
+            found.add_undefined(pole.floats)
     return found
 
 
@@ -91,10 +107,18 @@ def singular_faces(rates: Sequence[sympy.Expr], states: States) -> list[Absent]:
     return sorted(faces, key=lambda face: [x in face for x in states])
 
 
-def _is_continuous(
+def _rests(
     rates: Sequence[sympy.Expr], point: AlgebraicPoint, signed: Collection[sympy.Symbol]
-) -> bool:
-    """Whether each rate has a limit at the point, where more states may be 0 than on its face."""
+) -> bool | None:
+    """Whether each rate tends to 0 at the point; None if they may, but one shows no limit."""
     absent = [x for x in point.symbols if not point.sign(x)]
-    limits = [on_face(rate, absent, signed) for rate in rates]
-    return all(f is not None and not point.enclose(point.fraction(f)[1]).is_zero() for f in limits)
+    verdict: bool | None = True
+    for rate in rates:
+        f = on_face(rate, absent, signed)
+        if f is None and never_rests(rate, absent, signed):
+            return False
+        if f is None or point.enclose(point.fraction(f)[1]).is_zero():
+            verdict = None
+        elif point.sign(f):
+            return False
+    return verdict

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from sys import float_info
 from typing import Any, Literal
 
 import sympy
@@ -39,6 +40,17 @@ class Equilibrium:
         return self.point or self.enclosure
 
     @property
+    def shown(self) -> dict[str, Any]:
+        """The state to print: a coordinate that no float can hold has six digits in sympy."""
+        shown: dict[str, Any] = dict(self.state)
+        for x, value in self.state.items():
+            if self.known is not None and not float_info.min <= abs(value) <= float_info.max:
+                enclosure = self.known.ball(sympy.Symbol(x))
+                if not enclosure.contains(0):
+                    shown[x] = sympy.Float(enclosure.str(6, radius=False), 6)
+        return shown
+
+    @property
     def absent(self) -> list[sympy.Symbol]:
         """The states that are 0, but for the signed ones. One that only underflows is not."""
         zeros = [sympy.Symbol(x) for x, v in self.state.items() if v <= 0 and x not in self.signed]
@@ -68,6 +80,7 @@ class Equilibria(display.Listing[Equilibrium]):
     No state is negative in them, but for the `signed` ones.
 
     `complete` is true only when it is proved that there are no others; if not, `notes` say why.
+    It does not speak of the `undefined` points or faces, where no limit of the rates was found.
     `continua` holds the equations of each curve or surface of equilibria.
     """
 
@@ -76,6 +89,7 @@ class Equilibria(display.Listing[Equilibrium]):
     notes: tuple[str, ...] = ()
     continua: tuple[tuple[Any, ...], ...] = ()
     signed: tuple[str, ...] = field(default=(), repr=False)
+    undefined: tuple[Mapping[str, float], ...] = field(default=(), repr=False)
 
     @property
     def _items(self) -> tuple[Equilibrium, ...]:
@@ -94,11 +108,13 @@ class Equilibria(display.Listing[Equilibrium]):
     def table(self) -> display.Table:
         """One row for each equilibrium, with up to four rightmost eigenvalues."""
         names = list(self[0].state) if self else []
-        rows = [[*e.state.values(), e.stability, e.kind, e.eigenvalues[:4]] for e in self]
+        rows = [[*e.shown.values(), e.stability, e.kind, e.eigenvalues[:4]] for e in self]
         kind, where = "non-negative ", ""
         if self.signed:
             kind = ""
             where = f" at which only {', '.join(self.signed)} may be negative"
+        if self.undefined:
+            where += f" {'and' if where else 'where'} the equations are defined"
         status = [f"Proved: there are no other {kind}equilibria{where}."] if self.complete else []
         if not self and not self.continua:
             status = [f"No {kind}equilibrium {'exists' if self.complete else 'was found'}{where}."]

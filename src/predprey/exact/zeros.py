@@ -5,7 +5,7 @@ equations into cases, and an unknown that some equation gives in closed form is 
 Bisection encloses the roots of the few that are left.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import chain, product
@@ -21,7 +21,7 @@ from predprey.exact.isolation import MOST_WORK, Budget, Condition, positive_root
 from predprey.exact.polynomials import Ring, irreducible_factors
 from predprey.exact.ranges import POSITIVE, domain, sign
 from predprey.model import limits
-from predprey.model.singular import limit, substituted
+from predprey.model.singular import avoids_zero, limit, substituted
 
 Point = AlgebraicPoint | EnclosedPoint
 Face = tuple[int, ...]  # the sign of each state
@@ -53,7 +53,7 @@ class Continuum:
 class Zeros:
     """Isolated zeros and continua. They are all, but for `unresolved` faces.
 
-    `undefined` names points or faces that would count if the formulas had a value there.
+    `undefined` names points or faces where a formula shows no limit, and nothing rules out a zero.
     """
 
     continua: list[Continuum] = field(default_factory=list)
@@ -76,6 +76,19 @@ class Zeros:
                 return
         alike.append(point)
 
+    def discard(self, unwanted: Callable[[Point], bool]) -> bool:
+        """Drop some points, and say whether there were any."""
+        before = len(self.points)
+        for alike in self._by_floats.values():
+            alike[:] = [point for point in alike if not unwanted(point)]
+        return len(self.points) < before
+
+    def add_undefined(self, where: Mapping[str, float]) -> None:
+        """Name a place, unless it is part of one that is named."""
+        if not any(wider.items() <= where.items() for wider in self.undefined):
+            self.undefined = [w for w in self.undefined if not where.items() <= w.items()]
+            self.undefined.append(where)
+
 
 def on_face(
     rate: sympy.Expr, zeros: Collection[sympy.Symbol], signed: Collection[sympy.Symbol]
@@ -85,6 +98,14 @@ def on_face(
         return plain
     found = {limit(rate.xreplace(flip), zeros) for flip in reflections({*signed} & {*zeros})}
     return found.pop() if len(found) == 1 else None
+
+
+def never_rests(
+    rate: sympy.Expr, zeros: Collection[sympy.Symbol], signed: Collection[sympy.Symbol]
+) -> bool:
+    """Whether a rate `avoids_zero` as some states vanish, on either side of each signed one."""
+    flips = reflections({*signed} & rate.free_symbols)
+    return all(avoids_zero(rate.xreplace(flip), zeros) for flip in flips)
 
 
 def reflections(signed: Collection[sympy.Symbol]) -> list[dict[sympy.Symbol, sympy.Expr]]:
@@ -153,9 +174,8 @@ class _Solver:
         if any(f is not None and _sign(f) for f in restricted):
             return
         if None in restricted:
-            where = {x.name: 0.0 for x in absent}
-            self.zeros.undefined = [w for w in self.zeros.undefined if where.keys() - w.keys()]
-            self.zeros.undefined.append(where)
+            if not any(never_rests(rate, absent, self.signed) for rate in rates):
+                self.zeros.add_undefined({x.name: 0.0 for x in absent})
             return
         # A factor that is absent here still confines the others: y*sqrt(1 - x) at y = 0.
         parts = [part for rate in rates if not rate.has(sympy.Piecewise) for part in domain(rate)]
@@ -326,7 +346,7 @@ def _undone(equation: sympy.Expr) -> sympy.Expr | None:
     if isinstance(g, sympy.log):
         return g.args[0] - sympy.exp(level)
     if isinstance(g, sympy.exp) and _sign(level) == 1:
-        return g.args[0] - sympy.log(level)
+        return g.args[0] - sympy.expand_log(sympy.log(level))  # so that log(4)/2 is log(2)
     if g.is_Pow and g.exp.is_Rational and not g.exp.is_Integer and _sign(level) in (0, 1):
         root = limits.build(sympy.Pow, level, 1 / g.exp)
         return g.base - root if root.is_finite and not root.has(sympy.Float) else None

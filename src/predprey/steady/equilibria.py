@@ -15,7 +15,7 @@ from predprey.exact.equilibrium import Equilibria, Equilibrium
 from predprey.exact.zeros import Continuum, Point, Zeros, enclosed_zeros
 from predprey.model.model import Model
 from predprey.steady.rays import singular_spectrum
-from predprey.steady.search import search
+from predprey.steady.search import is_on_continuum, search
 from predprey.steady.signs import crossings
 from predprey.steady.stability import coordinates, delayed_spectrum, is_on_switch, local_spectrum
 from predprey.systems.spectrum import Spectrum
@@ -33,7 +33,8 @@ def equilibria(model: Model) -> Equilibria:
     """
     found = _equilibria(model)  # shared by all callers, so each gets states of its own
     listed = tuple(replace(e, state=dict(e.state)) for e in found)
-    return replace(found, equilibria=listed, notes=(*found.notes, *signed_hint(model)))
+    notes, undefined = (*found.notes, *signed_hint(model)), tuple(map(dict, found.undefined))
+    return replace(found, equilibria=listed, notes=notes, undefined=undefined)
 
 
 @lru_cache(maxsize=256)
@@ -71,10 +72,13 @@ def _rests_below_zero(model: Model, names: list[str]) -> bool:
 def _equilibria(model: Model) -> Equilibria:
     zeros, doubts = _zeros(model.without_delay().ordinary("the search for equilibria"))
     listed = tuple(_classified(model, point) for point in zeros.points)
-    notes = [*doubts, *_notes_on_places(zeros), *_notes_on_stability(model, listed)]
+    notes = [*doubts, *_notes_on_places(zeros, listed), *_notes_on_stability(model, listed)]
     complete = not doubts and not zeros.continua
     continua = tuple(continuum.equations for continuum in zeros.continua)
-    return Equilibria(listed, complete, tuple(dict.fromkeys(notes)), continua, model.signed)
+    undefined = tuple(zeros.undefined)
+    return Equilibria(
+        listed, complete, tuple(dict.fromkeys(notes)), continua, model.signed, undefined
+    )
 
 
 @lru_cache(maxsize=256)
@@ -97,6 +101,7 @@ def _zeros(model: Model) -> tuple[Zeros, tuple[str, ...]]:
     points, continuum = search(model, faces)
     for point in points:
         zeros.add(point)
+    continuum |= zeros.discard(lambda point: is_on_continuum(model, point))
     doubts = [f"Found by a numerical search, because {why}; there may be others."]
     if continuum and not zeros.continua:
         doubts.append("There seems to be a continuum of equilibria, which is not listed.")
@@ -121,11 +126,21 @@ def _classified(model: Model, point: Point) -> Equilibrium:
     return replace(listed, enclosure=point)
 
 
-def _notes_on_places(zeros: Zeros) -> Iterator[str]:
+def _notes_on_places(zeros: Zeros, listed: tuple[Equilibrium, ...]) -> Iterator[str]:
     for continuum in zeros.continua:
         yield f"There is a continuum of equilibria, which is not listed: {_described(continuum)}."
     for where in zeros.undefined:
-        yield f"The equations are undefined at {display.text(where)}, so it is not listed."
+        if any(where.items() <= e.state.items() for e in listed):
+            yield f"The equations are undefined at other points with {display.text(where)}."
+        else:
+            yield f"The equations are undefined at {display.text(where)}, so it is not listed."
+    for e in listed:
+        for x, value in e.shown.items():
+            if isinstance(value, sympy.Float):
+                yield (
+                    f"{x} = {display.text(value)} is beyond the range of floats: `state` holds "
+                    f"{display.text(e.state[x])}, and other analyses may miss this equilibrium."
+                )
 
 
 def _described(continuum: Continuum) -> str:
@@ -145,12 +160,12 @@ def _notes_on_stability(model: Model, listed: tuple[Equilibrium, ...]) -> Iterat
                 "marginal": "its stability is not decided",
             }
             yield (
-                f"At {display.text(e.state)} the rates tend to 0 but have no linearisation, as "
+                f"At {display.text(e.shown)} the rates tend to 0 but have no linearisation, as "
                 f"when a term is 0/0; {decides[e.stability]}."
             )
         elif not e.eigenvalues:
             yield _ON_SWITCH
         if e.enclosure is not None and not e.enclosure.proved:
-            yield f"The root at {display.text(e.state)} is confirmed to 40 digits, but not proved."
+            yield f"The root at {display.text(e.shown)} is confirmed to 40 digits, but not proved."
     if model.is_delayed:
         yield _DELAYED

@@ -19,7 +19,7 @@ from predprey.exact.isolation import typical_sizes
 from predprey.exact.polynomials import factor, terms_of
 from predprey.exact.zeros import Point, enclosed_zeros
 from predprey.model.model import Model, is_rational
-from predprey.model.singular import limit, one_sided_limit, slope, substituted
+from predprey.model.singular import limit, slope, substituted
 from predprey.steady.stability import coordinates, delayed_spectrum, is_delayed, local_spectrum
 from predprey.systems.spectrum import Spectrum
 
@@ -89,11 +89,10 @@ def first_order(rate: sympy.Expr, rare: Sequence[sympy.Symbol]) -> sympy.Expr | 
 
     That fails for x y/(x^2 + y): it is near x along each ray inside, but 0 on the axis of x.
     """
-    r = sympy.Dummy()
+    r = sympy.Dummy(positive=True)  # so that sympy takes it out of a power
 
     def leading(f: sympy.Expr) -> sympy.Expr | None:
-        found = one_sided_limit(f.xreplace({x: r * x for x in rare}) / r, r)
-        return None if found is None or found.is_infinite else found
+        return limit(f.xreplace({x: r * x for x in rare}) / r, [r])
 
     def is_uniform(f: sympy.Expr) -> bool:
         if substituted(sympy.Tuple(*map(f.diff, rare)), dict.fromkeys(rare, sympy.S.Zero)):
@@ -136,25 +135,32 @@ def _simplest(value: Ball) -> sympy.Rational:
 
 
 def _rays(h: Rates) -> tuple[list[Point], bool]:
-    """The points of the simplex at which h is parallel to the state, and whether they are all."""
-    group, total = list(h), sympy.Add(*h.values())
-    equations = [*(h[x] - x * total for x in group[1:]), sympy.Add(*group) - 1]
-    solve = algebraic_zeros if all(map(is_rational, equations)) else enclosed_zeros
-    try:
-        found = solve(equations, group, ())
-        if found.continua:  # its ends at least
-            return solve([*equations, sympy.Mul(*group)], group, ()).points, False
-    except TooLargeError:
-        return [], False
-    return found.points, not (found.unresolved or found.undefined)
+    """Points at which h is parallel to the state, one on each ray, and whether they are all.
+
+    The first state that is present is held at 1.
+    """
+    group, rays, complete = list(h), list[Point](), True
+    solve = algebraic_zeros if all(map(is_rational, h.values())) else enclosed_zeros
+    for k, first in enumerate(group):
+        parallel = (h[x] - x * h[first] for x in group if x != first)
+        equations = [*group[:k], first - 1, *(f.xreplace({first: sympy.S.One}) for f in parallel)]
+        try:
+            found = solve(equations, group, ())
+            complete &= not (found.continua or found.unresolved or found.undefined)
+            if found.continua:  # its ends at least
+                found = solve([*equations, sympy.Mul(*group)], group, ())
+        except TooLargeError:
+            return rays, False
+        rays += found.points
+    return rays, complete
 
 
 def _growth(h: Rates, ray: Point, at: Mapping[sympy.Symbol, Ball]) -> Ball:
-    """The rate of the total, which is 1 on the simplex."""
+    """The relative rate of the total."""
     terms = [limit(f, [x for x in h if ray.sign(x) == 0]) for f in h.values()]
     if None in terms:
         return flint.arb.nan()
-    return ball(sympy.Add(*terms), {**at, **coordinates(ray)})
+    return ball(sympy.Add(*terms) / sum(h), {**at, **coordinates(ray)})
 
 
 def _all_decay(h: Rates, settles: bool, rate: float) -> bool:

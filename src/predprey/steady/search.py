@@ -11,11 +11,12 @@ import flint
 import numpy as np
 import sympy
 
-from predprey.exact.balls import balls, precision
-from predprey.exact.enclosed import EnclosedPoint, Equations
+from predprey.exact.balls import ball, balls, fraction, precision
+from predprey.exact.enclosed import BITS, EnclosedPoint, Equations
 from predprey.exact.isolation import typical_sizes
-from predprey.exact.zeros import Face, on_face
+from predprey.exact.zeros import Face, Point, on_face
 from predprey.model.model import Model
+from predprey.model.singular import substituted
 from predprey.numerics.arrays import Array, Mask, floats
 from predprey.numerics.newton import newton_columns
 from predprey.systems.vector_field import VectorField
@@ -30,6 +31,7 @@ _BLUR = 1e-2  # and two multiple roots, whose copies rounding scatters widely
 _SINGULAR = 1e-5  # the least singular value of a scaled Jacobian at a multiple root is below this
 _NUDGE = 1e-9  # off a guess, at which the Jacobian may be exactly singular
 _MANY = 20  # multiple roots on one face, which we then take for a continuum
+_ALONG = 0.0173  # a step along a continuum, which a root of multiplicity 20 would still feel
 _MOST_FACES, _SAMPLED_FACES = 64, 40
 
 
@@ -48,6 +50,36 @@ def search(model: Model, faces: Iterable[Face] | None = None) -> tuple[list[Encl
             multiple, continuum = [], True
         points += _confirmed(model, face, rates, rows, [*simple, *multiple])
     return points, continuum
+
+
+def is_on_continuum(model: Model, point: Point) -> bool:
+    """Whether a root with a singular Jacobian is not isolated, as far as 40 digits can tell.
+
+    One state is moved a little, and all equations but one are solved for the others. Beside a
+    multiple root the last equation then fails, and on a curve of roots it holds.
+    """
+    rates, states = tuple(model.rates()), model.states
+    box = {x: point.ball(x) for x in states}
+    with precision(BITS):
+        determinant = Equations(rates, states).jacobian(list(box.values())).det()
+    if not determinant.is_finite() or not determinant.contains(0):
+        return False
+    typical = dict(zip(states, typical_sizes(rates, states), strict=True))
+    sizes = {x: abs(float(value)) or typical[x] for x, value in box.items()}
+    for moved, left_out, side in product(states, range(len(states)), (1, -1)):
+        value = fraction(box[moved]) + side * sympy.Rational(_ALONG * sizes[moved])
+        kept = [substituted(f, {moved: value}) for i, f in enumerate(rates) if i != left_out]
+        others = tuple(x for x in states if x != moved)
+        guess, units = [box[x] for x in others], [sizes[x] / _ALONG for x in others]
+        if None in kept or not (found := Equations(tuple(kept), others).root_near(guess, units)):
+            continue
+        with precision(BITS):
+            beside = {moved: ball(value), **dict(zip(others, found[0], strict=True))}
+            rest = ball(rates[left_out], beside)
+        negative = any(v < 0 and x.name not in model.signed for x, v in beside.items())
+        if rest.is_finite() and rest.contains(0) and not negative:
+            return True
+    return False
 
 
 def _faces(model: Model) -> list[Face]:

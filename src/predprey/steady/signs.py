@@ -49,12 +49,13 @@ def crossings(model: Model) -> Crossings:
     # A push that needs crowding is logistic birth above capacity, if it is the parents that crowd
     # or if some state is a true population. So those are kept rare.
     rare = {x: _RARE * size for x, size in sizes.items()}
-    uncrowded = {
-        x: rare if 0 in limits.values() else sizes | _parents(push, rare)
-        for x, push in pushes.items()
-    }
-    pushed = _falling(pushes, uncrowded, signed)
+    uncrowded = {x: sizes | _parents(push, rare) for x, push in pushes.items()}
+    pushed = _falling(
+        pushes, dict.fromkeys(pushes, rare) if 0 in limits.values() else uncrowded, signed
+    )
     returns = any(1 in _signs(at_zero[x], sizes, {*signed, *pushed}) for x in pushed)
+    if not returns and not _falling({x: at_zero[x] for x in falling}, uncrowded, signed):
+        return Crossings((), False)
     return Crossings(tuple(x.name for x in falling), returns)
 
 

@@ -177,6 +177,6 @@ def _roots(polynomial: list[Ball], noise: float) -> list[complex]:
     scaled = flint.acb_mat([*companion, last]).eig(algorithm="approx", maxiter=_QR_STEPS * n)
     values = [complex(z * unit) for z in scaled]
     return [0j] * zeros + [
-        complex(*(part if abs(part) > noise * abs(z) else 0.0 for part in (z.real, z.imag)))
+        complex(*(part if abs(part) >= noise * abs(z) else 0.0 for part in (z.real, z.imag)))
         for z in values
     ]

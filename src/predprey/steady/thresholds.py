@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
 import flint
@@ -60,6 +61,7 @@ class Thresholds(display.Listing[Threshold]):
 
     thresholds: tuple[Threshold, ...]
     notes: tuple[str, ...] = ()
+    places: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)  # each state, to print
 
     @property
     def _items(self) -> tuple[Threshold, ...]:
@@ -67,16 +69,17 @@ class Thresholds(display.Listing[Threshold]):
 
     def to_dict(self) -> dict[str, Any]:
         """The list as JSON data."""
-        return display.data(vars(self))
+        return display.data({"thresholds": self.thresholds, "notes": self.notes})
 
     def table(self) -> display.Table:
         """One row for each threshold, with the formula of R0, or else of the growth rate."""
         rows = []
-        for t in self:
+        for t, place in zip_longest(self, self.places):
             shown = {"R0": t.formula} if t.formula is not None else {"rate": t.rate_formula}
             verdict = {True: "yes", False: "no", None: "undecided"}[t.invades]
             formula = None if None in shown.values() else shown
-            rows.append([*t.state.values(), ", ".join(t.invaders), verdict, t.R0, t.rate, formula])
+            state = (place or t.state).values()
+            rows.append([*state, ", ".join(t.invaders), verdict, t.R0, t.rate, formula])
         header = [*(self[0].state if self else ()), "invaders", "invade", "R0", "rate", "formula"]
         status = [] if self else ["No equilibrium was found at which a state is absent."]
         return display.Table(header, rows, [*status, *self.notes])
@@ -93,8 +96,10 @@ def thresholds(model: Model) -> Thresholds:
     [(('I',), 1.5, b/d)]
     """
     known, found, notes = equilibria(model), list[Threshold](), list[str]()
+    places: list[Mapping[str, Any]] = []
     for e in known:
-        found += _at_equilibrium(model, e)
+        found += (own := _at_equilibrium(model, e))
+        places += [e.shown] * len(own)
     for continuum in known.continua:
         if continuum and all(f.is_Symbol for f in continuum):
             found += _Boundary.at_start(model, continuum).thresholds()
@@ -102,14 +107,15 @@ def thresholds(model: Model) -> Thresholds:
                 f"Every state with {' = '.join(map(str, continuum))} = 0 is an equilibrium. The "
                 "values are for the one at which the other states have their initial values."
             )
-    if not known.complete and not notes:
+    hidden = known.undefined or any(e.shown != e.state for e in known)
+    if hidden or not known.complete and not notes:
         notes += known.notes
     if model.is_delayed:
         notes.append(
             "R0 ignores the timing of gains and losses, and the rate does not: a delayed loss can "
             "make a group oscillate and grow although R0 < 1."
         )
-    return Thresholds(tuple(found), tuple(notes))
+    return Thresholds(tuple(found), tuple(notes), tuple(places))
 
 
 def _at_equilibrium(model: Model, e: Equilibrium) -> list[Threshold]:
@@ -119,10 +125,15 @@ def _at_equilibrium(model: Model, e: Equilibrium) -> list[Threshold]:
     formulas = matching(model, face_formulas(model, absent), e.state)
     nonlinear = e.singular or not e.eigenvalues
     found = list(_Boundary(model, coordinates(e.known), absent, formulas, nonlinear).thresholds())
-    if nonlinear and len(found) > 1 and all(t.invades is False for t in found):
-        names, rate = tuple(x.name for x in absent), joint_growth(model, absent, e.known)
-        together = Threshold(dict(e.state), names, rate=rate)
-        found += [] if together.invades is False else [together]
+    if not nonlinear or len(absent) == 1 or any(t.invades for t in found):
+        return found
+    names, rate = tuple(x.name for x in absent), joint_growth(model, absent, e.known)
+    together = Threshold(dict(e.state), names, rate=rate)
+    decided = [t for t in found if t.rate is not None]
+    if decided != found:  # the rays may settle what no group alone does
+        return found if rate is None else [*decided, together]
+    if len(found) > 1 and all(t.invades is False for t in found) and together.invades is not False:
+        return [*found, together]
     return found
 
 

@@ -15,6 +15,7 @@ import flint
 import sympy
 
 from predprey import display
+from predprey.errors import TooLargeError
 from predprey.exact.balls import ball, precision
 from predprey.exact.certificates.flow import HUGE, Flow, reduced
 from predprey.exact.certificates.reading import Point
@@ -101,7 +102,9 @@ def last_zero(expr: sympy.Expr, x: sympy.Symbol) -> sympy.Rational | None:
 
 def round_up(value: Any) -> sympy.Rational:
     """A short decimal a little above a positive number."""
-    return sympy.Rational(f"{float(SLACK) * float(value):.4g}")
+    if math.isinf(level := float(SLACK) * float(value)):
+        raise TooLargeError("a bound is beyond the range of floats")
+    return sympy.Rational(f"{level:.4g}")
 
 
 def _razumikhin(flow: Flow, x: sympy.Symbol, found: Ceilings) -> Ceiling | None:

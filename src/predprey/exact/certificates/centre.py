@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import isclose
+from math import inf, isclose
 from typing import Any
 
 import flint
@@ -46,7 +46,7 @@ class Centre:
             if value.is_zero() or (x in exact and exact[x].is_Rational):
                 point[x] = near[x] = exact.get(x, sympy.S.Zero)
                 continue
-            near[x] = sympy.Rational(f"{float(value):.14g}")
+            near[x] = sympy.Rational(value.mid().str(14, radius=False))
             low, high = near[x] * (1 - _MARGIN), near[x] * (1 + _MARGIN)
             middle, radius = fraction(value), fraction(value.rad())
             if not 0 < low <= middle - radius <= middle + radius <= high:
@@ -57,9 +57,10 @@ class Centre:
         return Centre(flow, point, tuple(bounds), near)
 
     @property
-    def approximations(self) -> dict[str, float]:
+    def approximations(self) -> dict[str, Any]:
         """The value of each symbol, for a reader."""
-        return {str(c): float(self.near[x]) for x, c in self.point.items() if c.is_Symbol}
+        values = {str(c): self.near[x] for x, c in self.point.items() if c.is_Symbol}
+        return {c: float(v) if 0 < float(v) < inf else v.n(6) for c, v in values.items()}
 
     def is_close(self, other: Equilibrium) -> bool:
         """Whether an equilibrium may be within the enclosure."""

@@ -33,10 +33,12 @@ def escapes(flow: Flow, target: Equilibrium, known: Equilibria) -> Iterator[Find
     for rival in known:
         if rival is not target and _uninvadable(flow, rival):
             reason = (
-                f"No absent state invades the equilibrium {display.text(rival.state)}, "
+                f"No absent state invades the equilibrium {display.text(rival.shown)}, "
                 "so some positive starts tend to that."
             )
             yield Finding("refuted", "certified", reason, location(rival))
+    if target.shown != target.state:  # beyond the range of floats, in which the levels are chosen
+        return
     inside = positive_despite_poles(flow).holds
     loose = [x for x, f in flow.rates.items() if not inside and on_face(f, x) != 0]
     point = {x: sympy.Rational(target.state[x.name]) for x in flow.states}  # the margins cover it
@@ -47,7 +49,7 @@ def escapes(flow: Flow, target: Equilibrium, known: Equilibria) -> Iterator[Find
 
 def _uninvadable(flow: Flow, rival: Equilibrium) -> bool:
     """Whether the absent states decay on their own, so that the stable manifold comes inside."""
-    absent = [x for x in flow.states if rival.value(x) == 0]
+    absent = rival.absent
     if rival.point is None or rival.singular or not absent:
         return False
     rows = sympy.Matrix([reduced(flow.rates[x]) for x in absent])
