@@ -1,4 +1,4 @@
-"""Branches of equilibria that sink towards zero under a logarithm or a root."""
+"""Branches of equilibria that sink towards zero under a logarithm, a root or a ratio."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import rescaled
 
-from predprey import Model, bifurcations
+from predprey import Model, bifurcation_curves, bifurcations
 
 # After Hahnfeldt, Panigrahy, Folkman and Hlatky (1999): p = q = ((5.83 - e)/0.00873)^1.5.
 VESSELS = Model(
@@ -53,3 +53,21 @@ def test_an_infinitely_steep_zero_is_one_branch():
     diagram = bifurcations(Model({"x": "x^(2/3) - h*x"}, {"h": 1}), "h", 0.1, 5)
     (zero,) = (b for b in diagram.equilibria if not b.max["x"].any())
     assert (zero.stability, zero.values.min(), zero.values.max()) == ("unstable", 0.1, 5)
+
+
+EPIDEMIC = Model(
+    {"S": "r*S*(1 - S - I) - b*S*I/(S + I)", "I": "b*S*I/(S + I) - 0.5*I"}, {"b": 1, "r": 1}
+)
+
+
+@pytest.mark.parametrize("r", [0.2, 0.001])
+def test_a_short_branch_from_an_invasion_to_extinction(r):
+    """The endemic total is 1 - (b - 0.5)/r."""
+    diagram = bifurcations(EPIDEMIC.set(r=r), "b", 0.1, 3, cycles=False)
+    assert [point.value for point in diagram] == pytest.approx([0.5, 0.5 + r])
+
+
+def test_the_curve_on_which_a_disease_drives_its_host_extinct():
+    found = bifurcation_curves(EPIDEMIC, {"b": (0.1, 3), "r": (0.2, 2)}, cycles=False)
+    gaps = [np.subtract(curve.values["b"], curve.values["r"]) for curve in found.curves]
+    assert any(gap == pytest.approx(0.5) for gap in gaps)

@@ -58,8 +58,19 @@ def test_a_spent_budget_is_an_error_with_its_time(backend):
 
 
 def test_a_root_is_not_continued_past_zero():
-    with pytest.raises(pp.ComputationError, match="t = (2|1.9999)"):
-        pp.simulate(one("-sqrt(x)", 1), 5)
+    run = pp.simulate(one("-sqrt(x)", 1), 5)
+    assert run["x"] == pytest.approx((1 - run.t / 2).clip(0) ** 2, abs=1e-10)
+    assert run.notes == ("x dies out at t = 2.",)
+    with pytest.raises(pp.ComputationError, match="undefined, at t = 0.61"):
+        pp.simulate(one("-1 - sqrt(x)", 1), 5)  # which is driven on through zero, at 2 - 2 log 2
+
+
+def test_predators_starve_once_their_herd_is_gone():
+    herd = pp.Model(
+        {"x": "x*(1 - x) - sqrt(x)*y", "y": "y*(sqrt(x) - 0.3)"}, initial={"x": 1, "y": 1}
+    )
+    run = pp.simulate(herd, 50, points=6)
+    assert not run["x"][1:].any() and np.diff(np.log(run["y"][1:])) == pytest.approx(-3)
 
 
 def test_crossing_zero_is_reported_and_not_clipped(backend):

@@ -164,6 +164,28 @@ def test_a_frequency_comes_back_from_near_fixation(backend, rate, unit):
 
 
 @pytest.mark.parametrize(
+    "growth",
+    [
+        {"x": "x*(1 - x^2.5)"},
+        {"x": "x*log(1/x)"},
+        {"x": "x*(1 - x) - x*y", "y": "y*(1 - y) - x*y"},
+    ],
+)
+def test_a_season_that_runs_backwards_undoes_the_first(backend, growth):
+    rates = {x: f"sin(t/100)*({rate})" for x, rate in growth.items()}
+    start = dict.fromkeys(rates, 0.25)
+    assert simulate(Model(rates, initial=start), 200 * math.pi, backend=backend).end == close(start)
+
+
+def test_three_frequencies_spiral_out_to_their_boundary(backend):
+    """Rock, paper and scissors. The end is from scipy's DOP853 on the log-odds, at 1e-12."""
+    mean = "x*y + (x + y)*(1 - x - y)"
+    rates = {"x": f"x*({mean} + 1 - x - 3*y)", "y": f"y*({mean} + 3*x + 2*y - 2)"}
+    end = simulate(Model(rates, initial={"x": 0.2, "y": 0.3}), 200, backend=backend).end
+    assert end == close({"x": 8.94543e-33, "y": 1.46466e-48}, 1e-5)
+
+
+@pytest.mark.parametrize(
     "rates",
     [
         {"I": "100*(N - S - I - R) - 120.02*I"},  # whose bracket is multiplied out

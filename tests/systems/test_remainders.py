@@ -11,11 +11,12 @@ from predprey.systems.remainders import walls, with_remainders
     ("rates", "signed", "levels"),
     [
         ({"x": "x*(1 - x/K)*(y - 1)", "y": "-y"}, [], ["K"]),
-        ({"x": "x*(x - 1/3)*(1 - x)"}, [], ["1/3"]),
-        ({"x": "x - x^3"}, ["x"], ["0"]),
+        ({"x": "x*(x - 1/3)*y", "y": "-y"}, [], ["1/3"]),
+        ({"x": "t*x - x^3"}, ["x"], ["0"]),
+        ({"x": "x*(x - 1/3)"}, [], []),  # nothing brings it back
         ({"x": "-K*x(t - 1)*(1 + x)"}, ["x"], ["-1"]),
         ({"x": "-K*x(t - 1)*(1 + x)"}, [], []),  # below zero
-        ({"x": "x*(1 - x/K)"}, [], []),  # it only attracts
+        ({"x": "x*(1 - x/K)*y", "y": "-y"}, [], []),  # it only attracts
         ({"x": "x*(1 - x)*(y - 1) - x*y", "y": "-y"}, [], []),  # it is crossed
         ({"x": "x*(y - x)", "y": "-y"}, [], []),  # it moves
     ],

@@ -33,6 +33,7 @@ from predprey.systems.roots import spectrum
 from predprey.systems.spectrum import Spectrum
 
 SHARES = (0.013, 0.261, 0.509, 0.743, 0.987)  # of the range; uneven, to miss special values
+_BESIDE = (2e-3, 1e-5)  # of the range: how near to a bifurcation a missing branch is sought
 Marked = tuple[Any, Array]  # a kind of bifurcation, and the states followed by the parameter
 
 
@@ -90,6 +91,13 @@ class EquilibriumSurvey:
                     "followed."
                 )
 
+    def lacks_branch(self, kind: Any, y: Array) -> bool:
+        """Whether no curve is known at a fold, or only one at a crossing inside the range."""
+        marks = ([curve.points[0], *curve.events, curve.points[-1]] for curve in self.curves)
+        met = sum(any(self.problem.same(y, p.u, 1e-3) for p in points) for points in marks)
+        inside = self.problem.low < y[-1] < self.problem.high
+        return bool(inside and met < {"fold": 1, "transcritical": 2}.get(kind, 0))
+
     def add(self, kind: Any, y: Array, evidence: Any) -> None:
         """List a point of the model without its delays."""
         if kind != "hopf":
@@ -98,9 +106,9 @@ class EquilibriumSurvey:
             return
         expansion = Expansion(self.model, self.problem.through(y), y)
         roots = np.linalg.eigvals(expansion.linear.matrices.sum(axis=0))
-        pair = Hopf(
-            expansion, float(min(roots[roots.imag > 0], key=lambda z: abs(z.real / z)).imag)
-        )
+        if not (pairs := roots[roots.imag > 0]).size:  # it is the end of a branch, at a 0/0 point
+            return
+        pair = Hopf(expansion, float(min(pairs, key=lambda z: abs(z.real / z)).imag))
         if direction := pair.direction():
             self.add_hopf(y, pair, direction, evidence)
         else:
@@ -255,6 +263,11 @@ def survey_equilibria(
         survey.follow(_seeds(plain, name, samples, notes))
     if any(kind != "hopf" for kind, _ in _uncertified(survey, critical, certified)):
         survey.follow(seeds_between(certified + _uncertified(survey, critical, certified)))
+    for share in _BESIDE:  # a short branch may end at a 0/0 point or a boundary, between samples
+        marked = certified + _uncertified(survey, critical, certified)
+        lonely = [y[-1] for kind, y in marked if survey.lacks_branch(kind, y)]
+        near = (short(v + side * share * span, share * span) for v in lonely for side in (-1, 1))
+        survey.follow(_seeds(plain, name, [v for v in near if low < v < high], notes))
     for kind, y in certified:
         survey.add(kind, y, "certified")
     for kind, y in _uncertified(survey, critical, certified):

@@ -15,7 +15,13 @@ from predprey.integrate.integrator import SMALL, Integrator, RoundingLimited
 from predprey.integrate.trajectory import LOG_OF_LARGEST, Settings, Stopped, Trajectory, underflows
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, Mask, floats
-from predprey.systems.coordinates import Coordinates, may_be_logarithms, unbounded_rates
+from predprey.systems.coordinates import (
+    Coordinates,
+    absent_states,
+    may_be_logarithms,
+    unbounded_rates,
+    without,
+)
 from predprey.systems.scales import flow_sizes, time_scale
 
 _BRIDGE = 1e-6  # of the fastest time scale
@@ -59,10 +65,10 @@ def run(model: Model, x: Array, times: Array, settings: Settings) -> Trajectory 
         return None
     used = "scipy" if solver.integrator.backend == "scipy" else "heyoka"
     states = dict(zip(names, values[:, np.searchsorted(grid, times)], strict=True))
-    lost = underflows(names, solver.least)
+    lost, remarks = underflows(names, solver.least), tuple(solver.extinctions)
     found = {k: first_crossing(grid, values, k, solver.size[k], solver.solve) for k in watched}
     crossings = {names[k]: t for k, t in found.items() if t is not None}
-    return Trajectory(times, states, used, crossings, underflows=lost)
+    return Trajectory(times, states, used, crossings, underflows=lost, remarks=remarks)
 
 
 def _resurfaces(sizes: Array) -> bool:
@@ -76,7 +82,7 @@ class _Solver:
     """The legs and bridges of a run. The states in `logs` are logarithms while positive."""
 
     def __init__(self, model: Model, x: Array, times: Array, settings: Settings) -> None:
-        self.model, self.settings, self.logs = model, settings, may_be_logarithms(model)
+        self.whole, self.settings, self.logs = model, settings, may_be_logarithms(model)
         self.p, self.span = floats(model.parameters), float(times[-1])
         self.plain = Coordinates.of(model).field
         self.integrator = Integrator(model, self.span, settings)
@@ -92,13 +98,31 @@ class _Solver:
         self.times, self.out, self.done = times, np.empty((len(start), len(times))), 1
         self.out[:, 0], self.integrator.budget = start, self.settings.max_steps
         self.was_plain, self.least = np.zeros(len(start), bool), np.zeros(len(start))
-        t, stalled = float(times[0]), False
+        t, stalled, self.model, self.extinctions = float(times[0]), False, self.whole, list[str]()
+        self.plain = Coordinates.of(self.model).field
         x: Point = [*map(mpmath.mpf, start)]
         while self.done < len(times):
+            if stalled and (gone := self._died_out(t, x)).any():
+                x, stalled = [a * (not dead) for a, dead in zip(x, gone, strict=True)], False
             t, x = self._bridged(t, x, stalled)
             if self.done < len(times):
                 t, x, stalled = self._leg(t, x)
         return self.out
+
+    def _died_out(self, t: float, x: Point) -> Mask:
+        """The populations that have reached zero under a root for good. They leave the rates."""
+        model, values = self.model, np.array(x, dtype=float)
+        plain = ~self.logs & ~np.isin(list(model.equations), model.signed)
+        gone = absent_states(model, plain & (abs(values) < _LOST * self.size)) & (values != 0)
+        if gone.any():
+            rates = without(model, gone).equations if not gone.all() else {}
+            names = np.compress(gone, list(model.equations)).tolist()
+            self.model = Model(
+                {y: rates.get(y, 0) for y in model.equations}, model.parameters, signed=model.signed
+            )
+            self.plain = Coordinates.of(self.model).field
+            self.extinctions += [f"{name} dies out at t = {t:.5g}." for name in names]
+        return np.asarray(gone)
 
     def _tick(self, t: float, x: Point) -> float:
         return time_scale(self.plain, t, np.array(x, dtype=float), self.p, self.span)

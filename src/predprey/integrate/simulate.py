@@ -85,20 +85,21 @@ def _run_with_remainders(
     lifted, remainders = with_remainders(model)
     result = _run(lifted, times, past, settings)
     states = {name: result[name] for name in model.equations}
+    computed = list(states.values())
     for name, written in remainders.items():
         form = written.xreplace(model.values)
-        level = float(form.xreplace(dict.fromkeys(model.states, sympy.S.Zero)))
-        slopes = {x.name: float(form.diff(x)) for x in model.states}
-        terms = [level + 0 * times, *(a * result[x] for x, a in slopes.items())]
-        allowed = _DRIFT * (settings.tolerance or TOLERANCE) * np.abs(terms).max()
-        if abs(sum(terms) - result[name]).max() > allowed:
-            return _run(model, times, past, settings)
-        if len(own := [x for x, a in slopes.items() if a]) == 1:
-            (x,) = own
-            nearer = (result[name] < abs(slopes[x] * states[x])) | (level == 0)
-            states[x] = np.where(
-                nearer & (times > 0), (result[name] - level) / slopes[x], states[x]
+        terms = np.broadcast_arrays(*record(sympy.Add.make_args(form), model.states)(*computed))
+        drift = np.nan_to_num(abs(sum(terms) - result[name]), posinf=0)
+        if drift.max() > _DRIFT * (settings.tolerance or TOLERANCE) * np.abs(terms).max():
+            doubt = (
+                f"Where {display.text(written)} is near 0 it has few digits, and may rise too soon."
             )
+            return replace(_run(model, times, past, settings), remarks=(doubt,))
+        x, *others = form.free_symbols
+        if not others and (slope := form.diff(x)).is_number:
+            level, gap = float(x - form / slope), result[name] / float(slope)
+            nearer = (abs(gap) < abs(states[x.name])) | (level == 0)
+            states[x.name] = np.where(nearer & (times > 0), level + gap, states[x.name])
     crossings, underflows = (
         {x: v for x, v in table.items() if x in states}
         for table in (result.crossings, result.underflows)

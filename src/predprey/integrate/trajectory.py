@@ -77,7 +77,7 @@ class Trajectory(display.Tabular):
 
     `crossings` gives the time at which a state first fell below zero. Values are never clipped.
     `underflows` gives the decimal logarithm of a positive state's least value, where that is too
-    small for a float.
+    small for a float. `remarks` are any further notes.
     """
 
     t: Array
@@ -86,6 +86,7 @@ class Trajectory(display.Tabular):
     crossings: Mapping[str, float] = field(default_factory=dict)
     outputs: Mapping[str, Array] = field(default_factory=dict)
     underflows: Mapping[str, float] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> Array:
         return self._columns[name]
@@ -110,6 +111,7 @@ class Trajectory(display.Tabular):
                 for x, decade in self.underflows.items()
             ),
             *(f"{x} is undefined at t = {t[0]:.6g}." for x, t in undefined.items() if len(t)),
+            *self.remarks,
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -19,13 +19,13 @@ from predprey.model import limits
 from predprey.model.expression import TIME
 from predprey.model.model import Model, delayed_terms
 from predprey.model.numbers import rounded
-from predprey.model.singular import substituted
 from predprey.numerics.arrays import Array
 from predprey.systems.coordinates import on_face
 from predprey.systems.tape import record
 
 ZERO = sympy.S.Zero
 _GRAZING = 1e-6  # of a path's extent: a smaller gap is within the error of an orbit
+_KINKS = sympy.Min, sympy.Max, sympy.Piecewise
 Pairs = tuple[tuple[sympy.Expr, sympy.Expr], ...]  # a table that can be a key of a cache
 
 
@@ -39,9 +39,12 @@ class Wall(NamedTuple):
 def walls(model: Model) -> list[Wall]:
     """The model's walls, but for the zero of a population."""
     found = []
-    for wall in _walls(tuple(zip(model.states, model.rhs, strict=True)), _signs(model)):
-        value = wall.level.xreplace(model.values)
-        found += [wall] if value.is_real and (value > 0 or wall.state.name in model.signed) else []
+    for x, form in _own_factors(tuple(zip(model.states, model.rhs, strict=True)), _signs(model)):
+        if slopes := _slopes(form, [x]):
+            level = -form.xreplace({x: ZERO}) / slopes[x]
+            value = level.xreplace(model.values)
+            inside = value.is_real and (value > 0 or x.name in model.signed)
+            found += [Wall(x, level)] if inside else []
     return found
 
 
@@ -58,12 +61,15 @@ def with_remainders(model: Model) -> tuple[Model, dict[str, sympy.Expr]]:
     """
     start = {**model.values, **{x: model.initial_values[x.name] for x in model.states}}
     rates, named = tuple(zip(model.states, model.rhs, strict=True)), dict[str, sympy.Expr]()
-    for form in [*(x - level for x, level in walls(model)), *_differences(rates)]:
+    curved = [form for x, form in _own_factors(rates, _signs(model)) if not _slopes(form, [x])]
+    for form in [*(x - level for x, level in walls(model)), *curved, *_differences(rates)]:
+        if not (form.xreplace(start).is_real and len(rates) < limits.STATES):
+            continue
         form = -form if form.xreplace(start).is_negative else form
         w = _new_state(model, f"remainder{len(named)}")
         if lifted := _lifted(rates, form, w, _signs(model)):
             rates, named[w.name] = lifted, form
-    if not named or len(rates) > limits.STATES:
+    if not named:
         return model, {}
     initial = {
         **model.initial_values,
@@ -133,37 +139,44 @@ def _signs(model: Model) -> Pairs:
     return *positive, *((p, sympy.sign(value)) for p, value in model.values.items())
 
 
-def _assuming(expr: sympy.Expr | None, signs: Pairs) -> sympy.Expr:
+def _assuming(expr: sympy.Expr, signs: Pairs) -> sympy.Expr:
     """A formula whose symbols have their signs; NaN if it is undefined."""
     known = {x: sign * sympy.Dummy(positive=True) for x, sign in signs}
     with suppress(TypeError, ValueError):  # a pole inside min, max or a step
-        return sympy.nan if expr is None else expr.xreplace(known)
+        return expr.xreplace(known)
     return sympy.nan
 
 
 @lru_cache(maxsize=128)
-def _walls(rates: Pairs, signs: Pairs) -> list[Wall]:
-    """Each state x and constant c with x' = (x - c) g, unless g is never positive at x = c."""
+def _own_factors(rates: Pairs, signs: Pairs) -> Pairs:
+    """Each state x and factor F(x) of its rate that can vanish, and then be driven to grow again.
+
+    With x' = F g, that is F' = F g dF/dx: something else must move g, and g dF/dx may be positive.
+    """
     found = []
     for x, rate in rates:
+        others = TIME, *(y for y, _ in rates if y != x)
         with suppress(TooLargeError, ZeroDivisionError):
             ring = Ring.of([rate], first=[x])
-            moving = [k for k, g in enumerate(ring.generators) if k and g.has(TIME, *dict(rates))]
-            for part, _ in ring.fraction(rate)[0].factor()[1]:
-                if (degrees := part.degrees())[0] != 1 or any(degrees[k] for k in moving):
+            moving = [k for k, g in enumerate(ring.generators) if g.has(*others)]
+            for part, _ in ring.fraction(rate)[0].factor()[1] if moving else ():
+                if any(part.degrees()[k] for k in moving) or not (
+                    form := ring.expression(part)
+                ).has(x):
                     continue
-                level = ring.expression(-part.subs({0: 0})) / ring.expression(part.derivative(0))
-                if level != 0 or x not in dict(signs):
-                    growth = substituted(factor(rate / (x - level)), {x: level})
-                    found += [] if _assuming(growth, signs).is_nonpositive else [Wall(x, level)]
-    return found
+                if _assuming(form, signs).is_nonzero or form.has(*_KINKS):
+                    continue
+                growth = factor(rate / form) * form.diff(x)
+                found += [] if _assuming(growth, signs).is_nonpositive else [(x, form)]
+    return tuple(found)
 
 
 @lru_cache(maxsize=128)
 def _differences(rates: Pairs) -> list[sympy.Expr]:
-    """Those of several states that stand in brackets, or are all that feeds a state."""
+    """Those of several states: in brackets, all that feeds a state, or 1 less all frequencies."""
     states = list(dict(rates))
     forms = [e for _, rate in rates for e in sorted(rate.atoms(sympy.Add) - {rate}, key=str)]
+    forms += [1 - sympy.Add(*states)] if _keeps_total(rates) else []
     for x, rate in rates:
         # In 9 (N - S - x) - 5 x the bracket is multiplied out: x takes the slope of the others.
         others = {a for y, a in _slopes(rate, states).items() if y != x and _is_negated(a)}
@@ -173,6 +186,15 @@ def _differences(rates: Pairs) -> list[sympy.Expr]:
         for form in dict.fromkeys(forms)
         if len(_slopes(form, states)) > 1 and len(set(map(_is_negated, form.args))) > 1
     ]
+
+
+def _keeps_total(rates: Pairs) -> bool:
+    """Whether the states go on summing to 1 once they do."""
+    with suppress(TooLargeError, ZeroDivisionError):
+        ring = Ring.of([rate for _, rate in rates], first=list(dict(rates)))
+        total = ring.fraction(sympy.Add(*dict(rates).values()))[0]
+        return bool(total and not total % ring.fraction(1 - sympy.Add(*dict(rates)))[0])
+    return False
 
 
 def _is_negated(term: sympy.Expr) -> bool:
@@ -191,12 +213,14 @@ def _slopes(form: sympy.Expr, states: Sequence[sympy.Symbol]) -> dict[sympy.Symb
 
 @lru_cache(maxsize=256)
 def _lifted(rates: Pairs, form: sympy.Expr, w: sympy.Symbol, signs: Pairs) -> Pairs | None:
-    """The rates with w for a linear form; None unless it cannot go negative, and may matter.
+    """The rates with w for a remainder; None unless it cannot go negative, and may matter.
 
     It does if it stays zero once it is zero, or is all that feeds some state.
     """
     states, signs = list(dict(rates)), (*signs, (w, sympy.S.One))
-    slopes = _slopes(form, states)
+    if not (slopes := _slopes(form, states)):  # a curved factor of one state's rate
+        new = [(x, w * factor(rate / form) if form.has(x) else rate) for x, rate in rates]
+        return *new, (w, sympy.Add(*(form.diff(x) * rate for x, rate in new)))
     pivots = [{x: x + (w - form) / a} for x, a in slopes.items()]
 
     def is_multiple(e: sympy.Expr) -> bool:
@@ -220,6 +244,12 @@ def _lifted(rates: Pairs, form: sympy.Expr, w: sympy.Symbol, signs: Pairs) -> Pa
         if not (safe := [f for f in own if _assuming(on_face(f, [w]), signs).is_nonnegative]):
             return None
         invariant, new = on_face(own[0], [w]) == 0, [(x, shortest(rate)) for x, rate in rates]
-        if invariant or any(on_face(f, [x]) != 0 == on_face(f, [x, w]) for x, f in new):
-            return *new, (w, own[0] if invariant else min(safe, key=sympy.count_ops))
+        if not invariant:
+            feeds = any(on_face(f, [x]) != 0 == on_face(f, [x, w]) for x, f in new)
+            return (*new, (w, min(safe, key=sympy.count_ops))) if feeds else None
+        # Where no bracket shows the form, the states would leave w behind: share out the defect.
+        total = form.xreplace(dict.fromkeys(states, ZERO))
+        defect = factor(sympy.Add(*(slopes.get(x, 0) * f for x, f in new)) - own[0])
+        share = defect / total if _assuming(total, signs).is_nonzero else ZERO
+        return *((x, f + share * x if x in slopes else f) for x, f in new), (w, own[0])
     return None
