@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad, solve_ivp
 from support import rescaled
 
-from predprey import InputError, Model, simulate
+from predprey import ComputationError, InputError, Model, simulate
 
 STAGES = Model(
     {
@@ -246,3 +246,17 @@ def test_robertsons_reaction_over_fifteen_decades_of_time(units):
     end = simulate(rescaled(Model(rates, initial={"a": 1, "b": 0, "c": 0}), units), 1e11).end
     a, b, c = (value / units.get(name, 1) for name, value in end.items())
     assert a == close(1 / 4.8e7, 1e-5) and a + b + c == close(1, 1e-11)
+
+
+def test_a_remainder_that_drifts_is_dropped_with_a_warning(monkeypatch):
+    model = Model({"p": "sin(t)*p*(1 - p)"}, initial={"p": 0.5})
+    expected = simulate(model, 5)
+    monkeypatch.setattr("predprey.integrate.simulate._DRIFT", -1)
+    run = simulate(model, 5)
+    assert run["p"] == close(expected["p"]) and not expected.notes
+    assert run.notes == ("Where 1 - p is near 0 it has few digits, and may rise too soon.",)
+
+
+def test_a_blow_up_beyond_a_wall_is_an_error():
+    with pytest.raises(ComputationError, match="blows up"):
+        simulate(Model({"p": "-t*p*(1 - p)"}, initial={"p": 2}), 5)

@@ -4,7 +4,8 @@ import pytest
 import sympy
 
 from predprey import Model
-from predprey.systems.remainders import walls, with_remainders
+from predprey.systems.remainders import with_remainders
+from predprey.systems.walls import walls
 
 
 @pytest.mark.parametrize(

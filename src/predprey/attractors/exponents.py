@@ -16,9 +16,9 @@ from predprey.integrate.trajectory import Settings, Stopped, Trajectory
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, floats
 from predprey.systems.coordinates import Coordinates, can_be_logarithms
-from predprey.systems.remainders import between_walls, grazes, walls
 from predprey.systems.scales import fastest_rate
 from predprey.systems.vector_field import VectorField
+from predprey.systems.walls import between_walls, grazes, walls
 
 TOLERANCE = 1e-8  # far below the error of a time average
 _STEPS = 200_000  # in one block

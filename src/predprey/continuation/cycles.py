@@ -24,8 +24,8 @@ from predprey.numerics.arrays import Array, floats
 from predprey.numerics.newton import NoConvergence
 from predprey.numerics.piecewise import equidistribute, subdivide
 from predprey.steady.equilibria import equilibria, signed_hint
-from predprey.systems.remainders import between_walls, walls
 from predprey.systems.tape import record
+from predprey.systems.walls import between_walls, walls
 
 _TOLERANCE = 5e-9
 _POINTS = 1000

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
 from numbers import Integral
@@ -15,7 +16,7 @@ from predprey.errors import InputError
 from predprey.integrate import delayed, ordinary
 from predprey.integrate.lsoda import TOLERANCE
 from predprey.integrate.past import History, extremes, read_history, without_zero_lags
-from predprey.integrate.trajectory import Backend, Settings, Trajectory
+from predprey.integrate.trajectory import Backend, Settings, Stopped, Trajectory
 from predprey.model import limits
 from predprey.model.expression import TIME
 from predprey.model.model import Model
@@ -76,35 +77,46 @@ def run_at(
 def _run_with_remainders(
     model: Model, times: Array, past: Mapping[str, History], settings: Settings
 ) -> Trajectory:
-    """Run each remainder as a further state, and read a state beside a wall from that.
+    """Run each remainder as a further state; or with a warning, if that fails, the model alone.
 
-    If a remainder drifts from the formula that it stands for, the run is repeated without any.
     A state that starts below zero counts as signed.
     """
     model = model.with_signed(*np.compress(initial_state(model) < 0, list(model.equations)))
     lifted, remainders = with_remainders(model)
-    result = _run(lifted, times, past, settings)
-    states = {name: result[name] for name in model.equations}
-    computed = list(states.values())
+    if not remainders:
+        return _run(model, times, past, settings)
+    with suppress(Stopped):
+        run = _run(lifted, times, past, settings)
+        if result := _own_states(model, run, remainders, settings.tolerance or TOLERANCE):
+            return result
+    run, forms = _run(model, times, past, settings), map(display.text, remainders.values())
+    doubt = f"Where {' or '.join(forms)} is near 0 it has few digits, and may rise too soon."
+    return replace(run, remarks=(*run.remarks, doubt))
+
+
+def _own_states(
+    model: Model, run: Trajectory, remainders: Mapping[str, sympy.Expr], tolerance: float
+) -> Trajectory | None:
+    """The run without its remainders; None if one drifts from the formula that it stands for.
+
+    A state that is nearer to a wall than to zero is read from its distance to that wall.
+    """
+    states = {name: run[name] for name in model.equations}
     for name, written in remainders.items():
         form = written.xreplace(model.values)
-        terms = np.broadcast_arrays(*record(sympy.Add.make_args(form), model.states)(*computed))
-        drift = np.nan_to_num(abs(sum(terms) - result[name]), posinf=0)
-        if drift.max() > _DRIFT * (settings.tolerance or TOLERANCE) * np.abs(terms).max():
-            doubt = (
-                f"Where {display.text(written)} is near 0 it has few digits, and may rise too soon."
-            )
-            return replace(_run(model, times, past, settings), remarks=(doubt,))
+        compute = record(sympy.Add.make_args(form), model.states)
+        terms = np.broadcast_arrays(*compute(*(run[x] for x in states)))
+        drift = np.nan_to_num(abs(sum(terms) - run[name]), posinf=0)
+        if drift.max() > _DRIFT * tolerance * np.abs(terms).max():
+            return None
         x, *others = form.free_symbols
         if not others and (slope := form.diff(x)).is_number:
-            level, gap = float(x - form / slope), result[name] / float(slope)
+            level, gap = float(x - form / slope), run[name] / float(slope)
             nearer = (abs(gap) < abs(states[x.name])) | (level == 0)
-            states[x.name] = np.where(nearer & (times > 0), level + gap, states[x.name])
-    crossings, underflows = (
-        {x: v for x, v in table.items() if x in states}
-        for table in (result.crossings, result.underflows)
-    )
-    return replace(result, states=states, crossings=crossings, underflows=underflows)
+            states[x.name] = np.where(nearer & (run.t > 0), level + gap, states[x.name])
+    crossings = {x: t for x, t in run.crossings.items() if x in states}
+    underflows = {x: decade for x, decade in run.underflows.items() if x in states}
+    return replace(run, states=states, crossings=crossings, underflows=underflows)
 
 
 def _run(model: Model, times: Array, past: Mapping[str, History], settings: Settings) -> Trajectory:
