@@ -446,3 +446,8 @@ def test_a_stage_that_empties_is_not_reported_as_negative():
     }
     found = cycles(Model(rates))
     assert found[0].min["J"] >= 0 and "A cycle takes negative values." not in found.notes
+
+
+def test_no_cycle_is_sought_round_an_equilibrium_that_overflows():
+    found = cycles(Model({"x": "1e200*y - x", "y": "1e200 - y", "z": "z*(x - 1e100*z - 1)"}))
+    assert not found and "beyond floats" in found.notes[0]

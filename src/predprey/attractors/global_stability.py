@@ -181,8 +181,7 @@ def _settle(model: Model, found: list[Attraction], known: Equilibria) -> list[At
             proofs = escapes(_flow(model), item.equilibrium, known)
             if (escape := _attempt(lambda: next(proofs, item.finding))).verdict == "refuted":
                 yield escape
-        in_floats = all(np.isfinite(floats(e.state)).all() for e in known)  # as the search works
-        if in_floats and (cycle := _cycle(model)) is not None:
+        if (cycle := _cycle(model)) is not None:
             yield deepcopy(cycle)  # it is cached, and the caller may change its witness
 
     return [

@@ -245,7 +245,8 @@ def _equilibria(found: Overview) -> Iterator[str]:
         besides = f", and {number} apart from it" if points else ""
         yield f"There is a continuum of equilibria{besides}."
     elif points.complete:
-        yield f"There {'are' if len(points) > 1 else 'is'} {number}."
+        where = " where the equations are defined" * bool(points.undefined)
+        yield f"There {'are' if len(points) > 1 else 'is'} {number}{where}."
     else:
         yield f"The search found {number}, and may have missed some."
     if found.attractor:

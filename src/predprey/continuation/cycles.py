@@ -155,6 +155,8 @@ def _cycles(model: Model) -> Cycles:
         return Cycles(())
     known = equilibria(model.without_delay())
     states = [floats(e.state) for e in known]
+    if not np.isfinite(states).all():
+        return Cycles((), ("An equilibrium is beyond floats, so no cycle was looked for.",))
     if many := len(states) > _MOST_CENTRES:  # as when an angle repeats them without end
         states = sorted(states, key=lambda x: abs(x).sum())[:_FEW_CENTRES]
     with np.errstate(all="ignore"):
