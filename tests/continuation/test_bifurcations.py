@@ -232,7 +232,7 @@ def test_a_cascade_into_chaos_lists_no_false_fold_and_no_chance_orbit(monkeypatc
     diagram = bifurcations(outside("hastings_powell_dysts")[0], "b1", 2, 3)
     assert [p.kind for p in diagram if abs(p.value - 2.871376) < 1e-3] == ["period-doubling"]
     assert max(point.period or 0 for point in diagram) < 300
-    assert any("as in chaos" in note for note in diagram.notes)
+    assert any("may be chaos" in note for note in diagram.notes)
 
 
 @pytest.mark.parametrize(
