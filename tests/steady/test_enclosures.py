@@ -191,3 +191,10 @@ def test_an_equilibrium_beyond_the_range_of_floats(equations, shown):
 
 def test_an_equilibrium_too_small_to_write_out_spoils_the_proof():
     assert not pp.equilibria(Model({"x": "x*log(1/x) - 1e12*x"})).complete
+
+
+def test_a_chain_of_four_with_ivlev_responses_is_proved_complete():
+    eaten = [f"(1 - exp(-x{i}))*x{i + 1}" for i in range(3)] + ["0"]
+    rates = {f"x{i}": f"0.8*{eaten[i - 1]} - x{i}/{10 * i} - {eaten[i]}" for i in (1, 2, 3)}
+    found = pp.equilibria(Model({"x0": f"x0*(1 - x0/2) - {eaten[0]}", **rates}))
+    assert found.complete and len(found) == 5

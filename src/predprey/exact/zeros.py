@@ -346,7 +346,8 @@ def _undone(equation: sympy.Expr) -> sympy.Expr | None:
     if isinstance(g, sympy.log):
         return g.args[0] - sympy.exp(level)
     if isinstance(g, sympy.exp) and _sign(level) == 1:
-        return g.args[0] - sympy.expand_log(sympy.log(level))  # so that log(4)/2 is log(2)
+        base, power = level.is_Rational and sympy.perfect_power(level) or (level, 1)
+        return g.args[0] - power * sympy.log(base)  # so that log(4)/2 is log(2)
     if g.is_Pow and g.exp.is_Rational and not g.exp.is_Integer and _sign(level) in (0, 1):
         root = limits.build(sympy.Pow, level, 1 / g.exp)
         return g.base - root if root.is_finite and not root.has(sympy.Float) else None
