@@ -134,8 +134,8 @@ class ReturnMap:
                 bad = middle
             elif sign * drift * (bad - good) > 0:
                 good = middle
-            else:
-                return self._solve(before, middle, sign)
+            elif (solved := self._solve(before, middle, sign)) is not None:
+                return solved
         return path
 
     def _solve(self, a: float, b: float, sign: int) -> Run | None:
