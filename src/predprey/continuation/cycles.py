@@ -120,7 +120,7 @@ def cycles(model: Model) -> Cycles:
 def _compartments(model: Model) -> list[tuple[Model, dict[sympy.Symbol, sympy.Expr]]]:
     """The model `between_walls`, for each space between them that holds an equilibrium."""
     levels = [(x.name, float(level.xreplace(model.values))) for x, level in walls(model)]
-    if not levels or (len(model.states) == 1 and not model.is_delayed):
+    if not levels:
         return []
     points = (e.state for e in equilibria(model.without_delay()))
     inside = (point for point in points if all(point[x] != c for x, c in levels))
