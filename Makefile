@@ -15,7 +15,7 @@ READY := $(ENV)/installed
 endif
 
 .DEFAULT_GOAL := help
-.PHONY: help figures site lab test lint test-code test-notebooks test-slow test-blas test-install benchmark clean
+.PHONY: help figures site lab test lint test-code test-notebooks verify test-slow test-blas test-install benchmark clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-15s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -29,7 +29,7 @@ site: $(READY) ## Write site/: the notebooks, findings, gallery and manual as of
 lab: $(READY) ## Open the notebooks in JupyterLab
 	$(RUN) jupyterlab notebooks/index.ipynb --notebook-dir=.
 
-test: lint test-code test-notebooks ## Run ruff, mypy, the layer check, pytest and nbval
+test: lint test-code test-notebooks verify ## Run ruff, mypy, the layer check, pytest, nbval and the scripts
 
 lint: $(READY) ## Only ruff, mypy and the layer check
 	$(RUN) ruff check .
@@ -45,6 +45,9 @@ test-slow: $(READY) ## The long sweeps: hard models, random cases and whole note
 
 test-notebooks: $(READY) ## Only nbval: re-run each notebook and compare its outputs
 	$(RUN) pytest -q -n auto --dist loadscope --nbval --nbval-current-env notebooks
+
+verify: $(READY) ## Run the script of every verdict, where predprey, z3 and FLINT cannot be imported
+	$(BIN)python verify.py
 
 test-blas: $(READY) ## The continuation and delay tests again, on a second BLAS kernel
 	$(BIN)python .ci/second_blas.py -q -n auto --dist worksteal tests/continuation tests/numerics \

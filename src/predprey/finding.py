@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal
 
 from predprey import display
+from predprey.scripts.sheet import Sheet, Work
 
 Verdict = Literal["holds", "refuted", "not reproducible", "undecided"]
 Evidence = Literal["proof", "certified", "numerical"]
@@ -39,10 +41,12 @@ class Finding:
         The findings on which this one rests, by label.
     declared : bool, default False
         True if the caller named the evidence, and no method of ours vouches for it.
+    work : callable, optional
+        Set by the checkers: it writes the steps of this finding into a claim's script.
 
     Attributes
     ----------
-    verdict, evidence, reason, witness, details, parts, declared
+    verdict, evidence, reason, witness, details, parts, declared, work
         As they were given.
     holds : bool
         Whether the verdict is "holds".
@@ -62,6 +66,7 @@ class Finding:
     details: Mapping[str, Any] = field(default_factory=dict)
     parts: Mapping[str, "Finding"] = field(default_factory=dict)
     declared: bool = False
+    work: Work | None = field(default=None, repr=False, compare=False)
 
     @property
     def evidence_label(self) -> str | None:
@@ -72,6 +77,13 @@ class Finding:
     def holds(self) -> bool:
         """Whether the statement was established. It is False for an undecided one too."""
         return self.verdict == "holds"
+
+    def write(self, sheet: Sheet) -> None:
+        """Write the steps of this finding into a script, or mark them there as not checked."""
+        if self.work is None:
+            sheet.unchecked(self.reason)
+        else:
+            self.work(sheet)
 
     def __bool__(self) -> bool:
         raise TypeError("a Finding has four verdicts, not two: use .holds or .verdict")
@@ -145,11 +157,21 @@ def all_of(parts: Mapping[str, Finding]) -> Finding:
         evidence = max(kinds, key=STRONGEST_FIRST.index, default=None)
         declared = any(part.declared for part in deciding.values())
     if verdict == "holds":
-        return Finding(verdict, evidence, "Every part holds.", parts=dict(parts), declared=declared)
+        work: Work | None = partial(_write_parts, dict(parts))
+        return Finding(verdict, evidence, "Every part holds.", {}, {}, dict(parts), declared, work)
     witness = next((part.witness for part in deciding.values() if part.witness), {})
     opening = FAILS if verdict == "refuted" else verdict.capitalize()
     reason = f"{opening}: {'; '.join(deciding)}."
-    return Finding(verdict, evidence, reason, witness, parts=dict(parts), declared=declared)
+    # One refuted part is enough for the script: the first that has the strongest evidence.
+    label = next((label for label, part in deciding.items() if part.evidence == evidence), "")
+    work = partial(_write_parts, {label: deciding[label]}) if verdict == "refuted" else None
+    return Finding(verdict, evidence, reason, witness, {}, dict(parts), declared, work)
+
+
+def _write_parts(parts: Mapping[str, Finding], sheet: Sheet) -> None:
+    """Write the steps of each part in turn."""
+    for part in parts.values():
+        part.write(sheet)
 
 
 def _details_to_show(finding: Finding) -> dict[str, Any]:

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from predprey import display
 from predprey.claims.meaning.theorem import Theorem
 from predprey.claims.report.wording import definitions, sentence
+from predprey.claims.scripts.whole import script_of
 from predprey.finding import Finding
+from predprey.scripts.sheet import Script
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,9 @@ class ClaimRecord:
         The formal statements, if the claim was written in the forms of a claims file.
     read : bool
         False for a claim of a claims file that could not be read, and so is undecided.
+    script, correction_script : str or None
+        Python source that checks the verdict, or the correction, without predprey. It is None if
+        the claim is not decided, or if no step of it can be checked so.
     """
 
     id: str
@@ -53,6 +59,29 @@ class ClaimRecord:
     def correction_in_full(self) -> str:
         """The correction as printed, with a note if its threshold is that of the linearisation."""
         return str(sentence(self.corrected_theorem)) if self.corrected_theorem else self.correction
+
+    @cached_property
+    def workings(self) -> Script | None:
+        """The script of the verdict, with its key formulas and whether it is self-contained."""
+        verdict = "holds" if self.finding.holds else "is false"
+        return script_of(self.finding, f"{self.title} {verdict}: {self.statement}")
+
+    @cached_property
+    def correction_workings(self) -> Script | None:
+        """The same as `workings`, for the correction."""
+        if self.corrected is None:
+            return None
+        return script_of(self.corrected, f"The correction of {self.id}: {self.correction}")
+
+    @property
+    def script(self) -> str | None:
+        """Python source that checks the verdict with sympy, mpmath, numpy and scipy alone."""
+        return self.workings.text if self.workings else None
+
+    @property
+    def correction_script(self) -> str | None:
+        """Python source that checks the correction."""
+        return self.correction_workings.text if self.correction_workings else None
 
     @property
     def comment(self) -> str:
@@ -90,12 +119,21 @@ class ClaimRecord:
             correction = {"statement": self.correction_in_full} | self.corrected.to_dict()
             if self.theorem is not None:
                 correction["typeset"] = self.typeset_correction()
-            optional["correction"] = correction
+            optional["correction"] = correction | _script_data(self.correction_workings)
         record = head | self.finding.to_dict()
         record |= {key: value for key, value in optional.items() if value}
+        if self.finding.verdict in ("holds", "refuted"):
+            record |= _script_data(self.workings)
         if not self.read:
             record["read"] = False
         return record
+
+
+def _script_data(script: Script | None) -> dict[str, Any]:
+    """The keys that a results file has for the script of a decided claim."""
+    if script is None:
+        return {"self_contained": False}
+    return {"self_contained": script.self_contained, "script": script.text}
 
 
 def comment(remark: str, follows: str | None) -> str:

@@ -158,6 +158,7 @@ class Flow:
         if hypotheses:
             claims = [sympy.Implies(sympy.And(*hypotheses), sympy.And(*claims))]
         found = implies(self._premises, claims, nonnegative=nonnegative, real=real)
+        found = replace(found, work=None)  # only the theorem knows how to derive these formulas
         if found.holds:  # the certificate says in its own words what was shown
             found = replace(found, details={})
         if found.verdict == "refuted":  # a state that does not appear may have any value

@@ -1,0 +1,125 @@
+"""Type a claim's model into a script, and derive each term that the claim uses from it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from predprey import display
+from predprey.claims.meaning.question import Question
+from predprey.claims.read.forms import Group, Not, Relation, Statement
+from predprey.model.model import delayed_terms
+from predprey.model.script import Equations, equations
+from predprey.scripts.sheet import Assumption, Sheet
+
+_ASSUMPTIONS: dict[str, Assumption] = {">=": "nonnegative", "<": "negative", "<=": "nonpositive"}
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The terms of one question as variables of a script. Each is derived when it is first used.
+
+    A coordinate that is given as "*" stays a positive symbol, such as E.x.
+    """
+
+    sheet: Sheet
+    question: Question
+    equations: Equations
+
+    @staticmethod
+    def of(sheet: Sheet, question: Question) -> "Terms":
+        """Type the paper's own equations, with the values and signs that the question gives."""
+        signs = {r.lhs: _ASSUMPTIONS[r.rel_op] for r in question.signs}
+        signs |= dict.fromkeys(question.real, "real")
+        typed = equations(sheet, question.notation.model, question.fixed, signs)
+        return Terms(sheet, question, typed)
+
+    def formula(self, written: sympy.Expr) -> sympy.Expr:
+        """Return a formula as the paper writes it, with a variable for each of its terms."""
+        terms = sorted(written.free_symbols & self.question.notation.terms.keys(), key=str)
+        past = {u: self._delayed(u, x, lag) for u, x, lag in delayed_terms(written)}
+        return written.xreplace(past).xreplace({symbol: self._term(symbol) for symbol in terms})
+
+    def relation(self, statement: Statement) -> Any:
+        """Return a statement that is made of relations, in sympy and in the script's variables."""
+        if isinstance(statement, Group):
+            join = sympy.And if statement.every else sympy.Or
+            return join(*map(self.relation, statement.parts))
+        if isinstance(statement, Not):
+            return sympy.Not(self.relation(statement.part))
+        assert isinstance(statement, Relation)
+        sides = self.formula(statement.left), self.formula(statement.right)
+        return sympy.Rel(*sides, statement.sign, evaluate=False)
+
+    def coordinates(self, name: str) -> dict[sympy.Symbol, sympy.Expr]:
+        """Return a point's coordinates, in the script's variables."""
+        notation = self.question.notation
+        return {x: self.formula(notation.coordinate(name, x)) for x in self.equations.states}
+
+    def point(self, name: str) -> sympy.Symbol:
+        """Return the variable for a point, which is a dict that `subs` takes."""
+        key = ("point", self.question.notation, name)
+        if key not in self.sheet.memo:
+            self.sheet.memo[key] = self.sheet.let(name, self.coordinates(name))
+        return self.sheet.memo[key]
+
+    def rates_at(self, name: str) -> sympy.Symbol:
+        """Return the variable for the column of the rates at a point."""
+        return self._at(name, "rates", self.equations.without_delay().rates)
+
+    def jacobian_at(self, name: str) -> sympy.Symbol:
+        """Return the variable for the Jacobian at a point, with every lag set to 0."""
+        return self._at(name, "J", self.equations.without_delay().jacobian())
+
+    def _at(self, name: str, label: str, matrix: sympy.Symbol) -> sympy.Symbol:
+        sheet, key = self.sheet, (matrix, self.question.notation, name)
+        if key not in sheet.memo:
+            point = self.point(name)
+            code = f"{sheet.code(matrix)}.subs({sheet.code(point)})"
+            value = sheet.value(matrix).xreplace(sheet.value(point))
+            sheet.memo[key] = sheet.define(f"{label}({name})", code, value)
+        return sheet.memo[key]
+
+    def _delayed(self, term: sympy.Expr, state: sympy.Symbol, lag: sympy.Expr) -> sympy.Symbol:
+        """Return the symbol of a delayed state, which is the state itself if the lag is 0."""
+        return state if self.sheet.value(lag) == 0 else sympy.Symbol(display.text(term))
+
+    def _term(self, symbol: sympy.Symbol) -> sympy.Expr:
+        key = ("term", self.question.notation, symbol)
+        if key not in self.sheet.memo:
+            self.sheet.memo[key] = self._derived(symbol)
+        return self.sheet.memo[key]
+
+    def _derived(self, symbol: sympy.Symbol) -> sympy.Expr:
+        """Write the line for one term, if it needs one, and return what stands for it."""
+        sheet = self.sheet
+        kind, _, point, parts = self.question.notation.terms[symbol]
+        if kind == "let":
+            return sheet.let(symbol.name, self.formula(parts[0]))
+        if kind == "rate" and parts[0] in self.equations.states:
+            return self.equations.rate(parts[0])
+        if kind == "rate":
+            name = f"d{parts[0]}/dt" if parts[0].is_Symbol else "rate_of_change"
+            return self.equations.derivative(self.formula(parts[0]), name)
+        if kind == "coordinate":
+            return self._coordinate(symbol, point, parts[0])
+        matrix, value = sheet.code(self.jacobian_at(point)), self.question.value(symbol)
+        if kind == "J":
+            row, column = map(self.equations.states.index, parts)
+            return sheet.alias(f"{matrix}[{row}, {column}]", value, symbol.name)
+        call = "trace()" if kind == "trace" else 'det("berkowitz")'  # the default can take minutes
+        return sheet.alias(f"{matrix}.{call}", value, symbol.name)
+
+    def _coordinate(self, symbol: sympy.Symbol, point: str, state: sympy.Symbol) -> sympy.Expr:
+        """In a point's formulas, a state's name stands for that coordinate of the same point."""
+        notation = self.question.notation
+        written = notation.written(point)[state]
+        if written is None:
+            return symbol
+        states = self.equations.states
+        abbreviations = [term for term in notation.used(written).values() if term.kind == "let"]
+        if any(term.parts[0].has(*states) for term in abbreviations):
+            written = notation.meaning(written)  # so that those states can be replaced too
+        written = written.xreplace({x: notation.coordinate(point, x) for x in states})
+        formula = self.formula(written)
+        return formula if formula.is_Atom else self.sheet.let(symbol.name, formula)
