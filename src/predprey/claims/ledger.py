@@ -23,6 +23,7 @@ from predprey.claims.report.figures import (
 )
 from predprey.claims.report.record import ClaimRecord
 from predprey.claims.report.wording import sentence
+from predprey.claims.scripts.own import with_own_script
 from predprey.errors import InputError, one_of
 from predprey.finding import Finding
 from predprey.model.model import Model
@@ -248,6 +249,8 @@ class Ledger(display.Tabular):
         impact: str | None = None,
         follows: str | None = None,
         remark: str = "",
+        script: str | PathLike[str] | None = None,
+        correction_script: str | PathLike[str] | None = None,
     ) -> Claim:
         """Record a claim that one of the checkers has judged.
 
@@ -268,6 +271,10 @@ class Ledger(display.Tabular):
             The id of an earlier claim with the same verdict, whose mistake or result this repeats.
         remark : str, optional
             A comment for the reader.
+        script, correction_script : path, optional
+            A Python file of your own that checks the verdict, or the correction, without predprey.
+            It replaces the script that the checkers write, which can only type in a formula that
+            you derived yourself. It is stored, not run. A paper's notebook names a shipped file.
 
         Returns
         -------
@@ -296,6 +303,12 @@ class Ledger(display.Tabular):
             if earlier.finding.verdict != finding.verdict:
                 raise InputError(f"{id} cannot follow {follows}, which has another verdict")
             follows = earlier.follows or follows
+        if script is not None:
+            finding = with_own_script(finding, script, self.name)
+        if correction_script is not None:
+            if corrected is None:
+                raise InputError(f"{id}: there is a script for a correction, but no correction")
+            corrected = with_own_script(corrected, correction_script, self.name)
         claim = Claim(id, where, statement, finding, correction, corrected, impact, follows, remark)
         self.claims[id] = replace(claim, values_note=self._changed.verdict_note())
         return self.claims[id]

@@ -11,6 +11,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 WIDTH = 100  # characters in a line
+NOT_CHECKED = "NOT CHECKED HERE"  # begins the comment on a step that a script takes on trust
 _INDENT = "    "
 _PLACEHOLDER = re.compile("\ue000([0-9]+)\ue001")  # between two characters for private use
 _STRING = re.compile(r'"[^"\n]*"')
@@ -129,6 +130,11 @@ def _breaks(line: str) -> dict[int, int]:
             elif _BREAK_BEFORE.match(masked, position):
                 breaks[position] = 2 * depth + 1  # a comma in the same bracket is better
     return breaks
+
+
+def is_import(line: str) -> bool:
+    """Return whether a line is a whole import statement, outside any function."""
+    return re.fullmatch(r"(from [\w.]+ )?import [\w., *]+", line) is not None
 
 
 def imports(code: Iterable[str]) -> list[str]:

@@ -63,6 +63,8 @@ class Sheet:
         self._aliases: dict[sympy.Symbol, str] = {}
         self._variables: dict[sympy.Symbol, Any] = {}  # each one's value, or None
         self._fresh: dict[sympy.Symbol, Assumption] = {}
+        self._imports: dict[str, None] = {}
+        self._own_lines: list[str] = []
         self._functions: dict[str, None] = {}
         self._shown: list[tuple[str, Any]] = []
         self._printer = SourcePrinter(self._symbol_text)
@@ -167,6 +169,16 @@ class Sheet:
         """Write a comment. The words may come from a user's file."""
         self.line("", words)
 
+    def verbatim(self, source: str) -> None:
+        """Write a whole script of the caller's own, with its imports and its comments."""
+        for line in source.strip("\n").splitlines():
+            if layout.is_import(line):
+                self._imports[line] = None
+            elif line or self._own_lines:
+                self._own_lines.append(line)
+        if layout.NOT_CHECKED in source:
+            self.self_contained = False
+
     def function(self, source: str) -> None:
         """Put a function's definition at the top of the script, once. It has no placeholders."""
         self._functions[source.strip("\n")] = None
@@ -179,7 +191,7 @@ class Sheet:
     def unchecked(self, statement: str) -> None:
         """Mark a step that the script takes on trust from a solver."""
         self.self_contained = False
-        self.comment(f"NOT CHECKED HERE, as only predprey's solvers show it: {statement}")
+        self.comment(f"{layout.NOT_CHECKED}, as only predprey's solvers show it: {statement}")
 
     # The result
 
@@ -191,7 +203,8 @@ class Sheet:
         order = sorted(self._numbers, key=lambda s: s in self._variables or s in self._fresh)
         chosen = layout.identifiers([symbol.name for symbol in order], code)
         names = [chosen[order.index(symbol)] for symbol in self._numbers]
-        lines = [*layout.imports(code), "", *layout.comment_lines(heading)]
+        imports = dict.fromkeys([*layout.imports(code), *self._imports])
+        lines = [*imports, "", *layout.comment_lines(heading)]
         for source in self._functions:
             lines += [*source.splitlines(), ""]
         for block in filter(None, blocks):
@@ -199,12 +212,14 @@ class Sheet:
                 lines.append("")
             for line, note in block:
                 lines += layout.statement_lines(*(layout.named(t, names) for t in (line, note)))
+        lines += self._own_lines
         return Script("\n".join(lines) + "\n", self.self_contained, tuple(self._shown))
 
     @property
     def has_assertion(self) -> bool:
         """Whether anything is checked. A script without an assertion could not fail."""
-        return any("assert " in code for section in self._sections for code, _ in section.lines)
+        written = (code for section in self._sections for code, _ in section.lines)
+        return any("assert " in code for code in [*written, *self._own_lines])
 
     def _head(self, section: _Section) -> list[tuple[str, str]]:
         """Return the lines that give each symbol of a section its sign or its value."""
