@@ -157,7 +157,7 @@ class Flow:
             return Finding("holds", "certified", "No point violates it, by interval arithmetic.")
         if hypotheses:
             claims = [sympy.Implies(sympy.And(*hypotheses), sympy.And(*claims))]
-        found = implies(self._premises, claims, nonnegative=nonnegative, real=real)
+        found = implies(self.premises, claims, nonnegative=nonnegative, real=real)
         found = replace(found, work=None)  # only the theorem knows how to derive these formulas
         if found.holds:  # the certificate says in its own words what was shown
             found = replace(found, details={})
@@ -188,7 +188,7 @@ class Flow:
         return not all(is_rational(side) for each in comparisons for side in each.args)
 
     @cached_property
-    def _premises(self) -> list[Any]:
+    def premises(self) -> list[Any]:
         """All that is assumed about the parameters."""
         premises = dict.fromkeys([*(self.conditions or ()), *self.special])
         return [_valued_or_false(relation, self.fixed) for relation in premises]

@@ -72,7 +72,7 @@ def test_a_state_that_v_leaves_out_is_fixed_by_its_own_equation():
     # Where x = 1, y' = 1 - y. V says nothing about y, so a bound is found separately.
     steps = steps_for(["x*(1 - x)", "x - y"], volterra(x), [1, 1])
     assert_proved(steps)
-    assert steps["bounded"].reason.startswith("Shown: limsup W <= bound")
+    assert steps["bounded"].reason.startswith("limsup W <= bound")
     assert "has no other zero" in steps["LaSalle"].details["y = 1"]
 
 
@@ -88,7 +88,7 @@ def test_an_irrational_equilibrium():
     root = sympy.sqrt(2)
     steps = steps_for(["2 - x^2"], x - root * log(x), [root])
     assert_proved(steps)
-    assert steps["LaSalle"].reason == "Shown: dV/dt = 0 only at the point."
+    assert steps["LaSalle"].reason == "dV/dt = 0 only at the point."
 
 
 def test_for_all_parameters_just_where_it_is_true():

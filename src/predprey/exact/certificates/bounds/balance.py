@@ -51,7 +51,7 @@ def bounded_by_balance(flow: Flow) -> Finding:
         "balance": lambda: flow.check(reduced(flow.derivative(total) - upper_bound) <= 0),
     }
     details = {"W": total, "dW/dt is at most": upper_bound}
-    return argument("The balance", steps, f"Shown: {BOUNDED}.", details)
+    return argument("The balance", steps, f"{BOUNDED.capitalize()}.", details)
 
 
 def _is_encounter(flow: Flow, shape: sympy.Expr) -> bool:

@@ -89,7 +89,7 @@ class Reduction:
             return undecided("")
         bounded = dissipative(flow)
         if not bounded.holds:
-            return undecided(f"{NAME} stops at its bounded step.")
+            return undecided(f"{NAME} was tried, but solutions were not shown to be bounded.")
         groups = dying(flow, self.box.near)
         if not groups:
             return undecided("No state is shown to die out.")
