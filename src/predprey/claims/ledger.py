@@ -123,6 +123,7 @@ class Ledger(display.Tabular):
         self._out = None if out is None else Path(out)
         self.changes, self._format = dict(changes or {}), figure_format
         self._figures: dict[str, dict[str, Any]] = {}
+        self._headlines: dict[str, dict[str, str]] = {}
         self._files: dict[str, bytes] = {}
         self._notation: Notation | None = None
         # `changes` is only recorded. `_changed` also has the paper's models, and is used to label
@@ -535,6 +536,45 @@ class Ledger(display.Tabular):
             title += f", {self._changed.whose_values(changes)}"
         return title
 
+    def headline(self, id: str, *, says: str, true: str, figure: str) -> None:
+        """Record a claim as a main finding, in words for a reader who has not seen the model.
+
+        The front page and the findings show it. Record the claim and the figure first.
+
+        Parameters
+        ----------
+        id : str
+            The claim.
+        says, true : str
+            What the source claims, and what is true: whole sentences, with no undefined symbol.
+        figure : str
+            The slug of the figure that shows it. If several figures share that slug, put the
+            figure's number in front, as in "2_run".
+
+        Examples
+        --------
+        >>> import predprey as pp
+        >>> ledger = pp.Ledger("example")
+        >>> _ = ledger.check("1", "(2.3)", "It is `x^2`.", pp.identical("x*x", "x^2"))
+        >>> _ = ledger.figure(pp.plot.panels()[0], "square", "The square.")
+        >>> ledger.headline("1", says="It is a square.", true="So it is.", figure="square")
+        >>> ledger.to_dict()["headlines"][0]["figure"]
+        'figures/example/fig_extra_square.png'
+        """
+        one_of(id, self.claims, "recorded claim")
+        file = self._figure_file(figure)
+        self._headlines[id] = {"id": id, "says": says, "true": true, "figure": file}
+
+    def _figure_file(self, name: str) -> str:
+        """The file of the one recorded figure with this slug, or with this number and slug."""
+        files = {Path(file).stem.removeprefix("fig_"): file for file in self._figures}
+        slugs = {numbered: numbered.partition("_")[2] for numbered in files}
+        one_of(name, [*slugs.values(), *files], "recorded figure")
+        matches = [numbered for numbered, slug in slugs.items() if name in (numbered, slug)]
+        if len(matches) > 1:
+            raise InputError(f'several figures are called "{name}": use {" or ".join(matches)}')
+        return files[matches[0]]
+
     def table(self) -> display.Table:
         """The verdicts in order of id, then our assumptions."""
         claims, header = self._ordered(), ["claim", "where", "statement", "verdict", "evidence"]
@@ -565,6 +605,7 @@ class Ledger(display.Tabular):
             "changes": display.data(self.changes),
             "claims": [claim.to_dict() for claim in self._ordered()],
             "figures": list(self._figures.values()),
+            "headlines": list(self._headlines.values()),
             "assumptions": list(self.assumptions),
         }
 
