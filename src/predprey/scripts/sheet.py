@@ -34,6 +34,7 @@ class _Section:
     used: dict[sympy.Symbol, None] = field(default_factory=dict)  # an ordered set
     lines: list[tuple[str, str]] = field(default_factory=list)  # the code, and its comment
     memo: dict[Any, Any] = field(default_factory=dict)
+    derived: dict[Any, Any] = field(default_factory=dict)  # see `Sheet.remember`
 
 
 class Sheet:
@@ -114,7 +115,11 @@ class Sheet:
         return variable
 
     def let(self, name: str, formula: Any, note: str = "") -> sympy.Symbol:
-        """Write `name = formula`, and return the variable."""
+        """Write `name = formula`, and return the variable; or that which it is `remember`ed as."""
+        derived = self.as_derived(formula)
+        if derived is not formula and isinstance(derived, sympy.Dummy):
+            return derived
+        formula = derived
         code = self.code(formula)
         is_integer = isinstance(formula, int | sympy.Integer)
         return self.define(name, f"Integer({code})" if is_integer else code, formula, note)
@@ -127,6 +132,22 @@ class Sheet:
         variable = sympy.Dummy(name)
         self._aliases[variable], self._variables[variable] = code, self.value(value)
         return variable
+
+    def remember(self, value: Any, derived: Any) -> None:
+        """Note how the script has derived a formula, relation or point, in its own variables."""
+        if isinstance(value, Mapping):
+            self._sections[-1].derived.setdefault(tuple(value.items()), derived)
+        elif not value.is_Atom and value != derived:
+            self._sections[-1].derived.setdefault(value, derived)
+
+    def as_derived(self, formula: Any) -> Any:
+        """Return a formula, relation or point with what is `remember`ed in place of its parts."""
+        derived = self._sections[-1].derived
+        if isinstance(formula, Mapping) and derived:
+            entries = {key: self.as_derived(entry) for key, entry in formula.items()}
+            is_point = all(isinstance(entry, sympy.Expr) for entry in formula.values())
+            return derived.get(tuple(formula.items()), entries) if is_point else entries
+        return formula.xreplace(derived) if isinstance(formula, sympy.Basic) else formula
 
     def value(self, formula: Any) -> Any:
         """Return a formula with the values of the variables and fixed symbols put in."""

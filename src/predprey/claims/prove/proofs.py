@@ -33,6 +33,7 @@ from predprey.claims.read.forms import (
     is_relational,
 )
 from predprey.claims.read.notation import Point
+from predprey.claims.scripts.certificates import in_papers_terms
 from predprey.errors import ComputationError, InputError
 from predprey.exact.certificates.attraction import attracts_all
 from predprey.exact.certificates.flow import reduced
@@ -78,14 +79,14 @@ def follows(question: Question, conclusion: Any, *more: Any) -> Finding:
     given = [*premises(question), *more]
     found = implies(given, conclusion, **question.domain(conclusion, *given))
     contradiction = implies(False, True)  # what the checker says of premises that nothing meets
-    return VACUOUS if found == contradiction else found
+    return VACUOUS if found == contradiction else replace(found, work=None)
 
 
 def _identical(question: Question, printed: Any, derived: Any) -> Finding:
     """Whether two formulas are equal wherever the premises of a question are true."""
     given = premises(question)
     domain = question.domain(printed, derived, given)
-    return identical(printed, derived, assuming=given, **domain)
+    return replace(identical(printed, derived, assuming=given, **domain), work=None)
 
 
 def _methods(question: Question) -> Iterator[Attempt]:
@@ -100,9 +101,9 @@ def _methods(question: Question) -> Iterator[Attempt]:
     elif isinstance(claim, Form) and claim.name in _ABOUT_POINTS:
         yield from _ABOUT_POINTS[claim.name](question, claim)
     elif isinstance(claim, Form):
-        yield lambda: certificate(_setting(question), claim)
+        yield lambda: in_papers_terms(question, certificate(_setting(question), claim))
     elif claim == Not(Form("cycle")):
-        yield lambda: certificate(_setting(question), Form("dulac"))
+        yield lambda: in_papers_terms(question, certificate(_setting(question), Form("dulac")))
     elif isinstance(claim, Not) and question.is_for_all_states(claim.part):
         reason = "The relation fails at some state, whatever the parameters are."
         yield lambda: _reworded(follows(question, sufficient(question, claim)), reason, {})
@@ -263,7 +264,7 @@ def _local(question: Question, form: Form) -> Iterator[Attempt]:
         yield lambda: _reworded(follows(question, sufficient(question, form)), reason, details)
         yield lambda: _hyperbolic_counterexample(question, form)
     if question.family.delayed_terms and form.name == "stable":
-        yield lambda: _for_every_delay(question, form.point)
+        yield lambda: in_papers_terms(question, _for_every_delay(question, form.point))
 
 
 def _hyperbolic_counterexample(question: Question, form: Form) -> Finding:
@@ -309,8 +310,10 @@ def _global(question: Question, form: Form) -> Iterator[Attempt]:
         # At fixed totals, what attracts all of the smaller orthant attracts the starts that count.
         setting = _setting(question)._replace(model=question.flow_family)
         point = {x: question.point(form.point)[x] for x in setting.model.states}
-        yield lambda: attracts_all(setting.model, point, setting.conditions)
-        yield lambda: _by_balance(question, setting, form.point, point)
+        yield lambda: in_papers_terms(
+            question, attracts_all(setting.model, point, setting.conditions)
+        )
+        yield lambda: in_papers_terms(question, _by_balance(question, setting, form.point, point))
 
 
 def _by_balance(question: Question, setting: Setting, name: str, point: Point) -> Finding:

@@ -33,6 +33,11 @@ class WrittenFlow:
         signs = {r.lhs: _ASSUMPTIONS[r.rel_op] for r in flow.special if r.rel_op in _ASSUMPTIONS}
         return WrittenFlow(sheet, flow, equations(sheet, flow.model, flow.fixed, signs))
 
+    @property
+    def premises(self) -> list[Any]:
+        """What is assumed about the parameters, as a claim's script has derived it."""
+        return [self.sheet.as_derived(relation) for relation in self.flow.premises]
+
     def rate(self, x: sympy.Symbol) -> sympy.Symbol:
         """Return the variable for the right-hand side of a state."""
         return self.equations.rate(x)
@@ -71,7 +76,7 @@ class WrittenFlow:
         The arguments are those of `Flow.check`, and `note` says what the step means. The flow's
         conditions and region are assumed.
         """
-        given = [self.renamed(r) for r in [*self.flow.premises, *self.flow.region, *listed(where)]]
+        given = [*self.premises, *map(self.renamed, [*self.flow.region, *listed(where)])]
         given = [relation for relation in given if relation not in (True, sympy.true)]
         nonnegative = [self.renamed(z) for z in closed if z not in self.flow.signed]
         for relation in listed(claim):
@@ -83,7 +88,7 @@ class WrittenFlow:
 
     def equal(self, left: Any, right: Any, note: str = "", where: Any = ()) -> None:
         """Write that two formulas are equal, under the flow's conditions and `where`."""
-        given = [r for r in [*self.flow.premises, *listed(where)] if isinstance(r, sympy.Rel)]
+        given = [r for r in [*self.premises, *listed(where)] if isinstance(r, sympy.Rel)]
         show_equal(self.sheet, self.renamed(left), self.renamed(right), given, note)
 
     def regular(self, variable: Any = None, closed: Iterable[sympy.Symbol] = ()) -> None:
