@@ -2,9 +2,10 @@
 
 import pytest
 import sympy
-from running_scripts import breaks, run
+from running_scripts import breaks, passes, run
 
 import predprey as pp
+from predprey.exact.certificates.bounds.followers import with_followers, without_followers
 from predprey.exact.certificates.flow import Flow
 from predprey.exact.certificates.writing import WrittenFlow
 from predprey.scripts.sheet import Sheet
@@ -28,3 +29,18 @@ def test_a_false_inequality_is_never_asserted():
     written = WrittenFlow.of(Sheet(), Flow(pp.Model({"x": "1 - x"})))
     written.check(sympy.Gt(written.rate(x), 0, evaluate=False))
     assert not written.sheet.self_contained
+
+
+def test_a_smaller_system_is_derived_from_the_whole():
+    flow = Flow.of(pp.Model({"x": "x*(1 - x)", "y": "x - d*y"}, {"d": 1}), "a test", [])
+    smaller = without_followers(flow)
+    assert smaller.states == (x,)
+
+    def work(sheet):
+        rate = WrittenFlow.of(sheet, smaller).rate(x)
+        sheet.check(f"{sheet.code(rate)}.subs({sheet.code(x)}, 1) == 0")
+
+    text = passes(with_followers(flow, smaller, pp.Finding("holds", "proof", "", work=work)))
+    breaks(text, "x*(1 - x)", "x*(2 - x)")
+    breaks(text, "x*(1 - x)", "x*(1 - x)*y")
+    breaks(text, "-d*y", "d*y")

@@ -217,7 +217,8 @@ class Flow:
         left = dict(self.rates)
 
         def can_be_dropped(x: sympy.Symbol) -> bool:
-            acts_on_another = any(f.has(x) for y, f in left.items() if y != x)
+            values = [z for z, state in self.inputs.items() if state == x]
+            acts_on_another = any(f.has(*values) for y, f in left.items() if y != x)
             return not acts_on_another and may_go(x)
 
         while len(left) > 1:

@@ -3,7 +3,8 @@
 `WrittenFlow.check` and `WrittenFlow.regular` write what `Flow.check` and `Flow.regular` decide.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,6 +68,27 @@ class WrittenFlow:
         code = f"{written}.subs({sheet.code(values)})"
         value = sheet.value(variable).xreplace(sheet.value(values))
         return sheet.define(name, code, value) if name else sheet.alias(code, value, str(variable))
+
+    @contextmanager
+    def smaller(self, states: Sequence[sympy.Symbol], values: Any = None) -> Iterator[None]:
+        """Derive the equations of some states, with `values` put in, for a proof about those.
+
+        Within the block they are the script's model. The proof must not type in another.
+        """
+        sheet, whole, memo = self.sheet, self.equations, self.sheet.memo
+        rows = [whole.states.index(x) for x in states]
+        part = sheet.alias(
+            f"{sheet.code(whole.rates)}[{rows}, :]", sheet.value(whole.rates)[rows, :]
+        )
+        part = self.at(part, values) if values else part
+        note = "the equations of " + ", ".join(map(sheet.code, states))
+        rates = sheet.define("smaller", sheet.code(part), sheet.value(part), note)
+        past = {z: key for z, key in whole.past.items() if key[0] in states}
+        memo[Equations] = Equations(sheet, tuple(states), rates, past)
+        yield
+        memo[Equations] = whole
+        if sheet.memo is not memo:
+            sheet.unchecked("the last equations above are those of the smaller system")
 
     def check(
         self, claim: Any, note: str = "", where: Any = (), closed: Iterable[sympy.Symbol] = ()
