@@ -17,6 +17,7 @@ from predprey.claims.meaning.question import Question
 from predprey.claims.meaning.theorem import Theorem
 from predprey.claims.prove import proofs
 from predprey.claims.read.forms import (
+    Bifurcates,
     Form,
     Not,
     Printed,
@@ -210,6 +211,8 @@ def _combined(parts: dict[str, Finding], holds: str) -> Finding:
 
 def _decide(question: Question, search: bool, most: int | None = None) -> Finding:
     """Try the model's values, then each proof, and then at `most` so many parameter sets."""
+    if isinstance(question.conclusion, Bifurcates):
+        return undecided("No method decides this form.")
     try:
         with clock.limited(PROOF_SECONDS):
             _check(question)

@@ -4,7 +4,7 @@ import pytest
 import sympy
 
 import predprey as pp
-from predprey.claims.read.forms import Count, Form, Group, Not, Printed, Relation, Some
+from predprey.claims.read.forms import Bifurcates, Count, Form, Group, Not, Printed, Relation, Some
 from predprey.claims.read.grammar import read_statement
 from predprey.claims.read.notation import Notation
 from predprey.claims.read.terms import read_formula
@@ -45,6 +45,17 @@ def either(*parts):
         ("K ~ about 3 * 10^-2", Printed(K, "3e-2", about=True)),
         ("hopf(K) ~ 2.2", Printed(Form("hopf", formula=K), "2.2")),
         ("fold(d, E) ~ 1", Printed(Form("fold", "E", d), "1")),
+        ("hopf(K, E) = d + 1", Bifurcates(Form("hopf", "E", K), d + 1)),
+        ("(subcritical(hopf(K, E)))", Bifurcates(Form("hopf", "E", K, direction="subcritical"))),
+        (
+            "backward(transcritical(d)) ~ 3",
+            Printed(Form("transcritical", formula=d, direction="backward"), "3"),
+        ),
+        (
+            "cusp(K, d) ~ (2.0, -0.5)",
+            Printed(Form("cusp", formula=K, partner=Printed(d, "-0.5")), "2.0"),
+        ),
+        ("count(cycles) <= 1", Count("", "<=", 1)),
         ("lyapunov(x + y, E)", Form("lyapunov", "E", x + y)),
         ("eventually(x < K)", Form("eventually", relations=(Relation(x, "<", K),))),
     ],
@@ -78,6 +89,11 @@ def test_terms_are_written_out(notation, text, meaning):
         ("stable(E, F)", r"the form stable\(E\)"),
         ("count(E) == 1.5", "a whole number"),
         ("hopf(x) ~ 1", "not a parameter"),
+        ("hopf(K) == d", "must name the equilibrium"),
+        ("torus(K) == d", "and the printed digits"),
+        ("forward(hopf(K, E))", "does not have the form forward"),
+        ("cusp(K, d) ~ 1", "two different parameters"),
+        ("cusp(K, K) ~ (1, 1)", "two different parameters"),
         ("eventually(x == K)", "does not have the form"),
         ("eventually(x < K, y < 1)", "does not have the form"),
         ("E ~ (1.0)", "needs 2 printed numbers"),

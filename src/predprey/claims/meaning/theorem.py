@@ -19,6 +19,7 @@ from predprey.claims.read.forms import (
     FALSE,
     FEASIBLE,
     SIGNS,
+    Bifurcates,
     Count,
     Form,
     Not,
@@ -88,6 +89,7 @@ class Theorem:
             for texts in (given, iff)
         )
         quantifiers.check_states(notation, statement, *hypotheses, *conditions)
+        _refuse_misplaced_bifurcations(statement, hypotheses, conditions)
         names = [n for p in listed(free) for n in restored(str(p)).replace(",", " ").split()]
         if at is None and (names or any(isinstance(leaf, Printed) for leaf in leaves(statement))):
             at = {}
@@ -264,6 +266,21 @@ def _refuse_computed_points(notation: Notation, statements: tuple[Statement, ...
                 f"{name} was computed at the model's values: add at={{}}, or give its coordinates "
                 'as formulas or "*"'
             )
+
+
+def _refuse_misplaced_bifurcations(
+    claim: Statement, given: tuple[Statement, ...], iff: tuple[Statement, ...]
+) -> None:
+    """A bifurcation at a formula, or a direction, moves the hypotheses to the bifurcation.
+
+    That has a meaning only for a part of the conclusion.
+    """
+    other_parts = [part for part in conjuncts(claim) if iff or not isinstance(part, Bifurcates)]
+    if any(isinstance(leaf, Bifurcates) for leaf in leaves(*other_parts, *given, *iff)):
+        raise InputError(
+            "a bifurcation at a formula, or its direction, can only be the claim or a part of it "
+            'joined by "and". In place of iff, write one claim for each case under if'
+        )
 
 
 def _refuse_coordinates_at_bifurcation(notation: Notation, claim: Statement, at: Values) -> None:

@@ -182,7 +182,7 @@ def _some(question: Question, statement: Some, wanted: _Wanted) -> Any:
 def as_existence(question: Question, count: Count) -> Statement | None:
     """A count in terms of `exists` and `unique`; None if these cannot express it."""
     beyond_one = {count.allows(n) for n in (2, max(2, count.number), count.number + 2)}
-    if len(beyond_one) > 1 or not question.counts_by_form(count.point):
+    if count.of_cycles or len(beyond_one) > 1 or not question.counts_by_form(count.point):
         return None
     exists, unique = Form("exists", count.point), Form("unique", count.point)
     if count.allows(1) and count.allows(2) and not count.allows(0):

@@ -100,7 +100,7 @@ def _methods(question: Question) -> Iterator[Attempt]:
         yield lambda: _identical(question, question.value(claim.right), question.value(claim.left))
     elif isinstance(claim, Form) and claim.name in _ABOUT_POINTS:
         yield from _ABOUT_POINTS[claim.name](question, claim)
-    elif isinstance(claim, Form):
+    elif isinstance(claim, Form) and claim.name != "chaotic":
         yield lambda: in_papers_terms(question, certificate(_setting(question), claim))
     elif claim == Not(Form("cycle")):
         yield lambda: in_papers_terms(question, certificate(_setting(question), Form("dulac")))

@@ -11,7 +11,7 @@ class Shape(NamedTuple):
     """How a form is written and said.
 
     `arguments` lists the kind of each argument, and `example` shows them in error messages.
-    `words` is the form's sentence, with {} for each argument.
+    `words` is the form's sentence, with {} for each argument; for a measure, it is its name.
     """
 
     arguments: str
@@ -38,13 +38,29 @@ FORMS = {
     "persistent": Shape("", "", "all populations persist"),
     "invariant": Shape("relations", "x + y <= M, x <= K", "the region {} is invariant"),
     "cycle": Shape("", "", "there is a stable cycle"),
+    "chaotic": Shape("", "", "there is a chaotic attractor"),
 }
-# Quantities that have no formula, and so stand only before "~". A last point may be left out.
+# Quantities that stand before "~" and their printed digits. A last point may be left out.
 MEASURES = {
-    "hopf": Shape("parameter point?", "K, E", "there is a Hopf point"),
-    "fold": Shape("parameter point?", "K, E", "there is a fold"),
-    "transcritical": Shape("parameter point?", "K, E", "there is a transcritical point"),
-    "period": Shape("", "", "the stable cycle has the period"),
+    "hopf": Shape("parameter point?", "K, E", "Hopf point"),
+    "fold": Shape("parameter point?", "K, E", "fold"),
+    "transcritical": Shape("parameter point?", "K, E", "transcritical point"),
+    "homoclinic": Shape("parameter", "K", "homoclinic orbit"),
+    "heteroclinic": Shape("parameter", "K", "heteroclinic orbit"),
+    "period_doubling": Shape("parameter", "K", "period doubling"),
+    "torus": Shape("parameter", "K", "torus (Neimark-Sacker) bifurcation"),
+    "bogdanov_takens": Shape("parameter parameter point?", "a, b, E", "Bogdanov-Takens point"),
+    "cusp": Shape("parameter parameter point?", "a, b, E", "cusp point"),
+    "bautin": Shape("parameter parameter point?", "a, b, E", "Bautin (generalised Hopf) point"),
+    "period": Shape("", "", "period"),
+}
+OF_EQUILIBRIA = ("hopf", "fold", "transcritical")  # these may also stand before "==" and a formula
+# The directions, each with the bifurcation that can have it, as in supercritical(hopf(K, E)).
+DIRECTIONS = {
+    "supercritical": "hopf",
+    "subcritical": "hopf",
+    "forward": "transcritical",
+    "backward": "transcritical",
 }
 # A form of our own, which no claim can use: a "*" point has an equilibrium, or a point's formulas
 # are real and positive. Unlike `exists`, it does not ask whether such formulas are at rest.
@@ -68,7 +84,9 @@ class Relation:
 class Form:
     """One of FORMS or MEASURES, with its arguments.
 
-    `place` holds the coordinates at which a bifurcation was found, for the sentence to name.
+    For a bifurcation, `formula` is its parameter, and `direction` is one of DIRECTIONS or empty.
+    `place` holds the coordinates at which it was found, for the sentence to name. One of
+    codimension two has a `partner`: its second parameter, with the digits printed for that.
     """
 
     name: str
@@ -76,6 +94,8 @@ class Form:
     formula: sympy.Expr | None = None
     relations: tuple[Relation, ...] = ()
     place: tuple[float, ...] = ()
+    direction: str = ""
+    partner: "Printed | None" = None
 
 
 @dataclass(frozen=True)
@@ -85,6 +105,17 @@ class Printed:
     quantity: sympy.Expr | Form
     digits: str
     about: bool = False
+
+
+@dataclass(frozen=True)
+class Bifurcates:
+    """A bifurcation at a formula, as in hopf(K, E) == (c + d)/(c - d).
+
+    Without a `value`, it says that every such bifurcation has the measure's direction.
+    """
+
+    measure: Form
+    value: sympy.Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -111,18 +142,27 @@ class Some:
 
 @dataclass(frozen=True)
 class Count:
-    """A relation between the number of equilibria with a point's species and a whole number."""
+    """A relation between the number of equilibria with a point's species and a whole number.
+
+    If `point` is empty, it is limit cycles that are counted.
+    """
 
     point: str
     sign: str
     number: int
 
+    @property
+    def of_cycles(self) -> bool:
+        """Whether this is count(cycles)."""
+        return not self.point
+
     def allows(self, count: int) -> bool:
-        """Whether the relation is true of this many equilibria."""
+        """Whether the relation is true of this many equilibria or cycles."""
         return int(sympy.sign(count - self.number)) in SIGNS[self.sign]
 
 
-Statement = Relation | Form | Printed | Count | Not | Group | Some
+Leaf = Relation | Form | Printed | Bifurcates | Count
+Statement = Leaf | Not | Group | Some
 TRUE, FALSE = Group(every=True, parts=()), Group(every=False, parts=())
 
 
@@ -140,7 +180,7 @@ def conjuncts(*statements: Statement) -> Iterator[Statement]:
             yield statement
 
 
-def atoms(*statements: Statement) -> Iterator[Relation | Form | Printed | Count | Some]:
+def atoms(*statements: Statement) -> Iterator[Leaf | Some]:
     """What is left of some statements when every `and`, `or` and `not` is taken apart."""
     for statement in statements:
         if isinstance(statement, Group):
@@ -162,7 +202,7 @@ def affirmed(statement: Statement, negated: bool = False) -> Iterator[tuple[Stat
         yield statement, not negated
 
 
-def leaves(*statements: Statement) -> Iterator[Relation | Form | Printed | Count]:
+def leaves(*statements: Statement) -> Iterator[Leaf]:
     """The atoms of some statements, with those inside each `some`."""
     for atom in atoms(*statements):
         if isinstance(atom, Some):
@@ -181,6 +221,8 @@ def formulas(*statements: Statement) -> Iterator[sympy.Expr]:
             yield from formulas(*leaf.relations)
         elif isinstance(leaf, Printed) and not isinstance(leaf.quantity, Form):
             yield leaf.quantity
+        elif isinstance(leaf, Bifurcates) and leaf.value is not None:
+            yield leaf.value
 
 
 def is_relational(*statements: Statement) -> bool:
@@ -188,9 +230,16 @@ def is_relational(*statements: Statement) -> bool:
     return all(isinstance(atom, Relation) for atom in atoms(*statements))
 
 
+def measure_of(statement: Statement) -> Form | None:
+    """The bifurcation or period that a plain statement is about, if it is about one."""
+    if isinstance(statement, Printed) and isinstance(statement.quantity, Form):
+        return statement.quantity
+    return statement.measure if isinstance(statement, Bifurcates) else None
+
+
 def forms_and_counts(*statements: Statement) -> list[Form | Count]:
-    """The forms and counts in some statements, with the measures that have printed digits."""
-    found = (leaf.quantity if isinstance(leaf, Printed) else leaf for leaf in leaves(*statements))
+    """The forms, measures and counts in some statements."""
+    found = (measure_of(leaf) or leaf for leaf in leaves(*statements))
     return [each for each in found if isinstance(each, Form | Count)]
 
 
@@ -201,6 +250,7 @@ def named_points(*statements: Statement) -> set[str]:
 
 def bifurcation_parameters(*statements: Statement) -> list[sympy.Symbol]:
     """The parameters in which some statements claim a bifurcation."""
-    quantities = (leaf.quantity for leaf in leaves(*statements) if isinstance(leaf, Printed))
-    found = (each.formula for each in quantities if isinstance(each, Form))
+    measures = list(filter(None, map(measure_of, leaves(*statements))))
+    found = [measure.formula for measure in measures]
+    found += [measure.partner.quantity for measure in measures if measure.partner]
     return [parameter for parameter in dict.fromkeys(found) if parameter is not None]

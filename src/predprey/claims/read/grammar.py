@@ -3,21 +3,27 @@
     statement   = conjunction {"or" conjunction}
     conjunction = clause {"and" clause}
     clause      = "not" clause | "(" statement ")" | "some(" statement ")"
-                | "count(" point ")" sign integer | form | measure "~" digits
+                | "count(" (point | "cycles") ")" sign integer | form
+                | measure value | direction "(" measure ")" [value]
                 | point "~ (" digits {"," digits} ")" | formula "~" digits
                 | formula sign formula {sign formula}
+    value       = "~" digits | "~ (" digits "," digits ")" | "==" formula
 
-The forms and measures are listed in `forms`, and formulas are read by `terms`.
+The forms, measures and directions are listed in `forms`, and formulas are read by `terms`.
 """
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import sympy
 
 from predprey.claims.read.forms import (
+    DIRECTIONS,
     FORMS,
     MEASURES,
+    OF_EQUILIBRIA,
+    Bifurcates,
     Count,
     Form,
     Not,
@@ -96,6 +102,8 @@ class _StatementReader(TermReader):
             found = self.form()
         elif is_call and word in MEASURES:
             found = self.measured(self.form())
+        elif is_call and word in DIRECTIONS:
+            found = self.measured(self.directed())
         elif (point := self.match(_PRINTED_POINT)) is not None:
             found = self.printed_point(point)
         else:
@@ -110,7 +118,7 @@ class _StatementReader(TermReader):
             word = self.ahead(steps)
             if word in ("(", ")"):
                 depth += 1 if word == "(" else -1
-            is_form = word in (*FORMS, "some") and self.ahead(steps + 1) == "("
+            is_form = word in (*FORMS, *DIRECTIONS, "some") and self.ahead(steps + 1) == "("
             has_claim = has_claim or is_form or word in (*_SIGNS, "~")
             if depth == 0:
                 return has_claim and self.ahead(steps + 1) in _AFTER_A_CLAUSE
@@ -147,11 +155,49 @@ class _StatementReader(TermReader):
             digits += f"e{power[1] or power[2]}"
         return Printed(quantity, sign + digits, about)
 
-    def measured(self, measure: Form) -> Printed:
-        """A bifurcation or a period, with its printed digits."""
-        if not self.accept("~"):
-            raise InputError(f'has {measure.name}(...), which needs "~" and the printed digits')
-        return self.printed(measure)
+    def measured(self, measure: Form) -> Printed | Bifurcates:
+        """A bifurcation or a period, with its printed digits or its formula."""
+        name, may_have_formula = measure.name, measure.name in OF_EQUILIBRIA
+        if self.accept("~"):
+            return self.printed_pair(measure) if measure.partner else self.printed(measure)
+        if may_have_formula and self.accept("==", "="):
+            found = Bifurcates(measure, finished(self.sum()))
+        elif measure.direction:
+            found = Bifurcates(measure)
+        else:
+            other_way = ', or "==" and a formula' if may_have_formula else ""
+            raise InputError(f'has {name}(...), which needs "~" and the printed digits{other_way}')
+        if not measure.point:
+            raise InputError(
+                f"must name the equilibrium that bifurcates, as in {name}({measure.formula}, E)"
+            )
+        return found
+
+    def directed(self) -> Form:
+        """A bifurcation with its direction, as in supercritical(hopf(K, E))."""
+        direction = self.peek()
+        usage = f"{direction}({DIRECTIONS[direction]}(K, E))"
+        self.at += 2
+        if (self.peek(), self.ahead(1)) != (DIRECTIONS[direction], "("):
+            self.misused(usage)
+        measure = self.form()
+        if not self.accept(")"):
+            self.misused(usage)
+        return replace(measure, direction=direction)
+
+    def printed_pair(self, measure: Form) -> Printed:
+        """The digits of both parameters at a point of codimension two."""
+        assert measure.partner is not None
+        usage = f"{measure.name}(a, b) ~ (0.45, 0.175), with two different parameters"
+        if measure.formula == measure.partner.quantity or not self.accept("("):
+            self.misused(usage)
+        first = self.printed(measure)
+        if not self.accept(","):
+            self.misused(usage)
+        second = self.printed(measure.partner.quantity)
+        if not self.accept(")"):
+            self.misused(usage)
+        return replace(first, quantity=replace(measure, partner=second))
 
     def printed_point(self, found: re.Match[str]) -> Statement:
         """E ~ (1.2, 0.5) says that of each coordinate."""
@@ -165,10 +211,11 @@ class _StatementReader(TermReader):
         return joined(parts)
 
     def count(self) -> Count:
-        """The number of equilibria, as in count(E) == 2."""
+        """The number of equilibria or of cycles, as in count(E) == 2."""
         usage = "count(E) == 2"
         self.at += 2
-        point = self.point(usage)
+        is_of_cycles = "cycles" not in self.vocabulary.points and self.accept("cycles")
+        point = "" if is_of_cycles else self.point(usage)
         sign = self.accept(")") and self.accept(*_SIGNS)
         if not sign or not _WHOLE_NUMBER.fullmatch(self.peek()):
             self.misused(f"{usage}, with any relation and a whole number")
@@ -190,7 +237,9 @@ class _StatementReader(TermReader):
             elif kind == "formula":
                 found["formula"] = finished(self.sum())
             elif kind == "parameter":
-                found["formula"] = self.member(self.vocabulary.model.parameters, "parameter")
+                parameter = self.member(self.vocabulary.model.parameters, "parameter")
+                # The digits of a second parameter follow later, after "~".
+                found |= {"partner": Printed(parameter, "")} if i else {"formula": parameter}
             else:
                 found["relations"] = self.inequalities(usage, several=kind == "relations")
         if not self.accept(")"):

@@ -13,7 +13,7 @@ from typing import Any, NoReturn, Self, TypeVar
 import sympy
 
 from predprey import display
-from predprey.claims.read.forms import FORMS, MEASURES
+from predprey.claims.read.forms import DIRECTIONS, FORMS, MEASURES
 from predprey.claims.read.stars import Stars
 from predprey.claims.read.vocabulary import LINEARISED, Term, Vocabulary, with_stars
 from predprey.errors import InputError, suggest
@@ -38,7 +38,8 @@ _PASTED_SIGNS = str.maketrans(
     {"⋆": "*", "≈": "~", "∼": "~", "≃": "~", "∧": "&", "∨": "|", "⩽": "≤", "⩾": "≥"}
 )
 _PRODUCT_SIGN = re.compile("[×·⋅∙•✕]")  # unlike "*", these are never part of a name
-_STATEMENTS = (*FORMS, *MEASURES, "some", "count")  # these look like calls, but are no formulas
+# These look like calls, but are no formulas.
+_STATEMENTS = (*FORMS, *MEASURES, *DIRECTIONS, "some", "count")
 _USAGE = {"J": "J(E, x, y)", "trace": "trace(E)", "det": "det(E)", "rate": "rate(V)"}
 _LATEX = {"trace": r"\mathrm{tr}\,J", "det": r"\det J"}
 

@@ -17,7 +17,9 @@ from predprey.claims.prove.setting import Setting
 from predprey.claims.read.forms import (
     COUNTING,
     LOCAL,
+    OF_EQUILIBRIA,
     SIGNS,
+    Bifurcates,
     Count,
     Form,
     Group,
@@ -149,6 +151,8 @@ class Case(Instance):
                 return self._relation(statement, binding)
             case Printed():
                 return self._printed(statement, binding)
+            case Form("chaotic") | Count(point="") | Bifurcates():
+                return undecided("No method decides this form.")
             case Count():
                 return counting.counted(self, statement, binding)
             case Form(name) if name in COUNTING:
@@ -229,6 +233,8 @@ class Case(Instance):
         if printed.quantity == Form("period"):
             return measures.period(self.flow, printed)
         if isinstance(printed.quantity, Form):
+            if printed.quantity.direction or printed.quantity.name not in OF_EQUILIBRIA:
+                return undecided("No method decides this form.")
             return bifurcation_values.judged(self.here, printed, printed.quantity)
         formula = self.here.value(printed.quantity)
         if self.sign(formula, binding) is None:

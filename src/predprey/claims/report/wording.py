@@ -14,7 +14,6 @@ from predprey.claims.meaning.theorem import Theorem
 from predprey.claims.read import forms
 from predprey.claims.read.forms import (
     FORMS,
-    MEASURES,
     Count,
     Form,
     Group,
@@ -25,6 +24,7 @@ from predprey.claims.read.forms import (
     Statement,
 )
 from predprey.claims.read.notation import Notation
+from predprey.claims.report import bifurcations
 from predprey.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -33,6 +33,7 @@ _NEGATIONS = {
     "exists": "{} does not exist",
     "stable": "{} is not locally stable",
     "cycle": "there is no stable cycle",
+    "chaotic": "there is no chaotic attractor",
 }
 _WITH_SIGNED_STATES = {
     "positive": "the states that are not signed stay positive",
@@ -41,7 +42,6 @@ _WITH_SIGNED_STATES = {
 _COUNTS = {"==": "exactly", "!=": "not exactly", "<": "fewer than", ">": "more than"}
 _COUNTS |= {"<=": "at most", ">=": "at least"}
 _LINEAR = " Local stability here means that of the linearisation."
-_PLACE_DIGITS = 4  # of the coordinates that name a bifurcation's equilibrium
 
 
 class Math(NamedTuple):
@@ -265,6 +265,7 @@ class _Wording:
             yield ", this is said of every one."
         for coordinate in self._signed_stars():
             yield from (" Only equilibria with ", _relation(self.notation, coordinate), " count.")
+        yield from _typeset(self.notation, bifurcations.closing(self.theorem))
         if self.theorem.redefined:
             yield from (" Here ", _name(self.theorem.redefined))
             yield " is any equilibrium with its species, not the point of the stated formulas."
@@ -360,8 +361,13 @@ def _plain(notation: Notation, statement: Statement) -> Pieces:
     match statement:
         case Relation():
             yield _relation(notation, statement)
+        case _ if forms.measure_of(statement):
+            yield from _typeset(notation, bifurcations.words(statement))
         case Printed(quantity, digits, about):
             yield from _printed(notation, quantity, digits, about)
+        case Count("", sign, number):
+            verb, noun = ("is", "limit cycle") if number == 1 else ("are", "limit cycles")
+            yield f"there {verb} {_COUNTS[sign]} {number} {noun} with all species present"
         case Count(point, sign, number):
             verb, noun = ("is", "equilibrium") if number == 1 else ("are", "equilibria")
             yield f"there {verb} {_COUNTS[sign]} {number} {noun} with the species of "
@@ -390,11 +396,6 @@ def _printed(notation: Notation, quantity: Any, digits: str, about: bool) -> Pie
     """A quantity with its printed digits."""
     mantissa, _, exponent = digits.lower().partition("e")
     number = Math(digits, mantissa + (rf" \times 10^{{{int(exponent)}}}" if exponent else ""))
-    if isinstance(quantity, Form):
-        yield MEASURES[quantity.name].words
-        yield from _place(quantity)
-        yield " " if quantity.formula is None else " at "
-        quantity = quantity.formula
     if quantity is None:
         yield from ("about " if about else "", number)
     elif about:
@@ -404,13 +405,15 @@ def _printed(notation: Notation, quantity: Any, digits: str, about: bool) -> Pie
         yield Math(f"{name.text} ~ {digits}", rf"{name.latex} \approx {number.latex}")
 
 
-def _place(measure: Form) -> Pieces:
-    """The equilibrium of a bifurcation: its name, the coordinates that were found, or both."""
-    if measure.point:
-        yield from (" of ", _name(measure.point))
-    if measure.place:
-        coordinates = ", ".join(f"{value:.{_PLACE_DIGITS}g}" for value in measure.place)
-        yield f" = ({coordinates})" if measure.point else f" of the equilibrium ({coordinates})"
+def _typeset(notation: Notation, words: bifurcations.Words) -> Pieces:
+    """Words on a bifurcation, with the points, formulas and numbers among them typeset."""
+    for word in words:
+        if isinstance(word, bifurcations.PointName):
+            yield _name(word.name)
+        elif isinstance(word, Relation | Printed):
+            yield from _plain(notation, word)
+        else:
+            yield word if isinstance(word, str) else _math(notation, word)
 
 
 def _form(notation: Notation, form: Form, words: str) -> Pieces:
