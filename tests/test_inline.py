@@ -28,9 +28,6 @@ def test_anything_else_is_literal(typed):
     assert not set(prose(f"`{typed}`").replace("<span>", "").replace("</span>", "")) & set("<$\\`")
 
 
-def test_a_claim_is_a_box_with_its_formula_in_view_and_its_steps_folded():
-    parts = {"sum": pp.identical("(a + b)^2", "a^2 + 2*a*b + b^2"), "sign": pp.implies([], "a > 0")}
-    box = pp.Ledger("t").check("1", "(1)", "`a/b > 0`.", pp.all_of(parts))._repr_markdown_()
-    shown, folded = box.split("<details>")
-    assert r"$\frac{a}{b} > 0$" in shown and r"\left(a + b\right)^{2}" in shown
-    assert "cancels" in folded and "cancels" not in shown
+def test_a_claim_is_a_box_with_its_statement_typeset():
+    box = pp.Ledger("t").check("1", "(1)", "`a/b > 0`.", pp.implies([], "a > 0"))._repr_markdown_()
+    assert r"$\frac{a}{b} > 0$" in box

@@ -5,6 +5,7 @@ Floats are shown to six digits, so that a notebook's output is the same on every
 
 import math
 import re
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,8 +15,10 @@ import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter, greek_letters_set, tex_greek_dictionary
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
 
-from predprey import inline
+from predprey import inline, line_breaks
 
 T = TypeVar("T")
 
@@ -24,6 +27,8 @@ _MARKUP = re.compile(r"[&<>\\`*_\[\]|$~#]")  # the characters that mean somethin
 _COORDINATE = r"([^\W\d]\w*\**)\.([^\W\d]\w*)"  # the x of a point E is named E.x
 _SYMBOLIC = (sympy.Basic, sympy.MatrixBase)
 
+_TERMINAL_WIDTH = 100  # characters
+_DIGITS = 6  # of a float
 # A fraction is shown as a decimal if it is below this size and ends within so many decimal places.
 # Together that is at most 14 digits, which a float holds exactly.
 _LARGEST_DECIMAL = 10**6
@@ -50,9 +55,15 @@ def prose(words: str, literal: Callable[[str], str] = escape) -> str:
     done = 0  # the position up to which the sentence has been converted
     for quoted in re.finditer(r"`([^`]+)`", words):
         if formula := inline.to_latex(quoted[1], latex_name):
-            pieces += [spaced(words[done : quoted.start()], literal), f"${formula}$"]
+            pieces += [spaced(words[done : quoted.start()], literal), in_dollars(formula)]
             done = quoted.end()
     return "".join([*pieces, spaced(words[done:], literal)]).strip()
+
+
+def in_dollars(formula: str, style: str = "") -> str:
+    """Return LaTeX between dollar signs: in several pieces, if it is too wide for one line."""
+    pieces = line_breaks.pieces(formula.replace("|", r"\vert "))  # a bar would end a table's cell
+    return " ".join(f"${style}{piece}$" for piece in pieces)
 
 
 def labelled(label: str) -> str:
@@ -67,6 +78,12 @@ def spaced(words: str, literal: Callable[[str], str]) -> str:
     before = " " if words[:1].isspace() else ""
     after = " " if inner and words[-1:].isspace() else ""
     return before + inner + after
+
+
+def wrapped(line: str, indent: str) -> str:
+    """Return a line of plain text broken at spaces to fit a terminal, with later lines indented."""
+    options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+    return textwrap.fill(line, _TERMINAL_WIDTH, subsequent_indent=indent, **options)
 
 
 def marked(verdict: str) -> str:
@@ -88,10 +105,43 @@ def _decimal(value: Any) -> Any:
 
 
 def _readable(value: Any) -> Any:
-    """Return a number that involves the root of a polynomial as a float, or else the value."""
-    if isinstance(value, sympy.Expr) and value.is_number and value.has(sympy.CRootOf):
+    """Return a value with decimals for the numbers that involve the root of a polynomial."""
+    if not isinstance(value, _SYMBOLIC) or not value.has(sympy.CRootOf):
+        return value
+    if isinstance(value, sympy.Expr) and value.is_number:
         return complex(value) if value.is_real is False else float(value)
-    return value
+    if isinstance(value, sympy.MatrixBase):
+        return value.applyfunc(_with_decimals)
+    return _with_decimals(value)
+
+
+def _with_decimals(formula: sympy.Basic) -> sympy.Basic:
+    """Return a formula in which each number that involves a root of a polynomial is a decimal."""
+    if not formula.has(sympy.CRootOf):
+        return formula
+    if isinstance(formula, sympy.Expr) and formula.is_number:
+        return formula.evalf(_DIGITS)
+    parts = map(_with_decimals, formula.args)
+    if isinstance(formula, sympy.Rel):  # the decimals must not decide it
+        return formula.func(*parts, evaluate=False)
+    return formula.func(*parts)
+
+
+class _TextPrinter(StrPrinter):
+    """sympy's printer of plain text, with relations and logic as a reader would write them."""
+
+    def _print_Relational(self, expr: sympy.Rel) -> str:
+        sign = "=" if expr.rel_op == "==" else expr.rel_op
+        return f"{text(expr.lhs)} {sign} {text(expr.rhs)}"
+
+    def _print_And(self, expr: sympy.And) -> str:
+        return str(self.stringify(expr.args, " and ", PRECEDENCE["And"]))
+
+    def _print_Or(self, expr: sympy.Or) -> str:
+        return str(self.stringify(expr.args, " or ", PRECEDENCE["And"]))
+
+    def _print_Not(self, expr: sympy.Not) -> str:
+        return f"not ({self._print(expr.args[0])})"
 
 
 def text(value: Any) -> str:
@@ -100,15 +150,13 @@ def text(value: Any) -> str:
     if (short := _decimal(value)) is not value:
         return f"{short:.15g}"
     if isinstance(value, float | np.floating):
-        return f"{value + 0.0:.6g}"  # adding zero turns -0.0 into 0.0
+        return f"{value + 0.0:.{_DIGITS}g}"  # adding zero turns -0.0 into 0.0
     if isinstance(value, complex | np.complexfloating):
-        return text(value.real) + (f"{value.imag:+.6g}i" if value.imag else "")
+        return text(value.real) + (f"{value.imag:+.{_DIGITS}g}i" if value.imag else "")
     if isinstance(value, sympy.MatrixBase):
         return str(value.tolist()).replace("**", "^")
-    if isinstance(value, sympy.Eq):
-        return f"{text(value.lhs)} = {text(value.rhs)}"
     if isinstance(value, sympy.Basic):
-        return sympy.sstr(value, full_prec=False).replace("**", "^")
+        return str(_TextPrinter({"full_prec": False}).doprint(value)).replace("**", "^")
     if isinstance(value, Mapping):
         return ", ".join(f"{key} = {text(item)}" for key, item in value.items())
     if isinstance(value, list | tuple | np.ndarray):
@@ -175,10 +223,9 @@ def latex(value: Any) -> str:
 def markdown(value: Any) -> str:
     """Return a value for a line or table cell of Markdown: formulas typeset, and words escaped."""
     if isinstance(value, _SYMBOLIC):
-        formula = latex(value).replace("|", r"\vert ")
-        if r"\frac" in formula and not value.is_number:  # within a line it would be too small
-            formula = r"\displaystyle " + formula
-        return f"${formula}$"
+        formula = latex(value)
+        is_too_small = r"\frac" in formula and not value.is_number  # at the size of a line of text
+        return in_dollars(formula, r"\displaystyle " if is_too_small else "")
     if isinstance(value, Mapping):
         return ", ".join(
             f"{markdown(heading(key))} = {markdown(item)}" for key, item in value.items()

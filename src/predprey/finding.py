@@ -11,10 +11,12 @@ from predprey.scripts.sheet import Sheet, Work
 Verdict = Literal["holds", "refuted", "not reproducible", "undecided"]
 Evidence = Literal["proof", "certified", "numerical"]
 
-FAILS = "Fails"  # begins the reason of a whole that is refuted by its parts
 STRONGEST_FIRST: tuple[Evidence, ...] = ("proof", "certified", "numerical")
 # A whole takes the first of these verdicts that any of its parts has.
 _DECISIVE_FIRST: tuple[Verdict, ...] = ("refuted", "not reproducible", "undecided", "holds")
+_OUTCOMES = {"refuted": "fails", "not reproducible": "cannot be reproduced"}
+_OUTCOMES |= {"undecided": "is undecided"}
+_LONGEST_FORMULA = 400  # characters; nobody would read a longer one, so it is not printed
 
 
 @dataclass(frozen=True)
@@ -158,14 +160,29 @@ def all_of(parts: Mapping[str, Finding]) -> Finding:
         declared = any(part.declared for part in deciding.values())
     if verdict == "holds":
         work: Work | None = partial(_write_parts, dict(parts))
-        return Finding(verdict, evidence, "Every part holds.", {}, {}, dict(parts), declared, work)
-    witness = next((part.witness for part in deciding.values() if part.witness), {})
-    opening = FAILS if verdict == "refuted" else verdict.capitalize()
-    reason = f"{opening}: {'; '.join(deciding)}."
-    # One refuted part is enough for the script: the first that has the strongest evidence.
-    label = next((label for label, part in deciding.items() if part.evidence == evidence), "")
-    work = partial(_write_parts, {label: deciding[label]}) if verdict == "refuted" else None
+        return Finding(verdict, evidence, _all_hold(parts), {}, {}, dict(parts), declared, work)
+    # One part is enough to explain the verdict: the first that has the evidence of the whole.
+    label = next(label for label, part in deciding.items() if part.evidence == evidence)
+    first = deciding[label]
+    reason = f'The part "{label}" {_OUTCOMES[verdict]}. {first.reason}'.strip()
+    if others := [other for other in deciding if other != label]:
+        reason += f" The same verdict applies to {_quoted(others)}."
+    witness = next((part.witness for part in (first, *deciding.values()) if part.witness), {})
+    work = partial(_write_parts, {label: first}) if verdict == "refuted" else None
     return Finding(verdict, evidence, reason, witness, {}, dict(parts), declared, work)
+
+
+def _all_hold(parts: Mapping[str, Finding]) -> str:
+    """Return the reason of a whole whose parts all hold."""
+    if len(parts) == 1:
+        return next(iter(parts.values())).reason
+    return f"We checked {_quoted(list(parts))}."
+
+
+def _quoted(labels: list[str]) -> str:
+    """Return some labels in quotation marks, as a list with a final "and"."""
+    *others, last = (f'"{label}"' for label in labels)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _write_parts(parts: Mapping[str, Finding], sheet: Sheet) -> None:
@@ -176,10 +193,18 @@ def _write_parts(parts: Mapping[str, Finding], sheet: Sheet) -> None:
 
 def _details_to_show(finding: Finding) -> dict[str, Any]:
     """Return the details, and the witness unless one of the parts will show it."""
-    details = dict(finding.details)
+    details = {
+        label: value if len(display.text(value)) <= _LONGEST_FORMULA else _too_long(value)
+        for label, value in finding.details.items()
+    }
     if finding.witness and not finding.parts:
         details["witness"] = finding.witness
     return details
+
+
+def _too_long(value: Any) -> Any:
+    """Return what stands for a detail that would fill the page. Words are never left out."""
+    return value if isinstance(value, str) else "too long to print; it is in the finding's details"
 
 
 def _as_text(finding: Finding, indent: str = "") -> str:
@@ -187,7 +212,8 @@ def _as_text(finding: Finding, indent: str = "") -> str:
     evidence = f" ({finding.evidence_label})" if finding.evidence else ""
     lines = [f"{finding.verdict}{evidence}: {finding.reason}"]
     for label, value in _details_to_show(finding).items():
-        lines.append(f"{indent}  {label}: {display.text(value)}")
+        line = f"{indent}  {label}: {display.text(value)}"
+        lines.append(display.wrapped(line, f"{indent}      ") if "\n" not in line else line)
     for label, part in finding.parts.items():
         lines.append(f"{indent}  {label}: {_as_text(part, indent + '  ')}")
     return "\n".join(lines)

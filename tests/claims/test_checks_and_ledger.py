@@ -219,7 +219,8 @@ def test_words_stay_words_in_markdown_and_latex():
     shown = ledger.check(
         "D_1", "50% & up", r"<b>$\input{x}$ | α", pp.identical(1, 1)
     )._repr_markdown_()
-    assert not any(sign in shown for sign in ("<b>", "$", "\\", "|"))
+    prose = shown.partition("<details>")[0]  # a script is set as code
+    assert not any(sign in prose for sign in ("<b>", "$", "\\", "|"))
     tex = pp.to_latex(ledger)
     assert r"D\_1 & 50\% \& up" in tex and r"\input" not in tex and tex.isascii()
 

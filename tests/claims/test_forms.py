@@ -328,4 +328,4 @@ def test_a_box_shows_each_part_typeset_and_repeats_none():
 def test_a_claim_typesets_itself():
     shown = judged("holling", "trace(E) < 0", given="R0 > 1")._repr_markdown_()
     assert "exists, if $" in shown and r"\mathrm{tr}\,J(E)" in shown and "R_{0}" in shown
-    assert "✘ refuted" in shown and "witness" in shown
+    assert "✘ refuted" in shown and "Witness" in shown

@@ -90,7 +90,7 @@ def _paragraph(claim: Claim) -> Iterator[str]:
     yield rf"\medskip\textbf{{{cell(claim.title)}.}} {claim.typeset_statement(cell)}"
     evidence = f" ({finding.evidence})" if finding.evidence else ""
     yield rf"\textit{{{finding.verdict.capitalize()}}}{evidence}. {cell(finding.reason)}"
-    yield from (f"{cell(label)}: {cell(value)}" for label, value in key_facts(finding).items())
+    yield from (fact.written(cell, cell) for fact in key_facts(claim))
     if claim.corrected is not None:
         correction = claim.typeset_correction(cell)
         yield rf"\textit{{Correction}} ({claim.corrected.evidence}). {correction}"

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import textwrap
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -19,7 +18,6 @@ from predprey.errors import InputError, PredPreyError
 from predprey.finding import Finding
 
 logger = logging.getLogger(__name__)
-_WIDTH = 100  # characters in a line of the printed audit
 _ERROR_CHARACTERS = 200  # of an unexpected error's message, which may hold a huge formula
 # For the summary: how to say each outcome of one claim, and of several.
 _VERBS = {
@@ -122,7 +120,7 @@ class Audit(Ledger):
         return "\n\n".join(filter(None, blocks))
 
     def _repr_markdown_(self) -> str:
-        return "\n\n<div></div>\n\n".join([self.summary(), *map(box, self)])
+        return "\n\n".join([self.summary(), *map(box, self)])
 
 
 def _cause(error: Exception) -> str:
@@ -137,13 +135,17 @@ def _text(claim: Claim) -> str:
     """A judged claim as plain text, wrapped for a terminal."""
     finding = claim.finding
     evidence = f" ({finding.evidence})" if finding.evidence else ""
-    reason = finding.reason.replace("`", "")  # backticks mark a formula for typesetting
-    lines = [f"{finding.verdict}{evidence}: {reason}" if claim.read else finding.reason]
-    lines += [f"{label}: {display.text(value)}" for label, value in key_facts(finding).items()]
+    verdict = "near miss" if claim.is_near_miss else finding.verdict
+    lines = [f"{verdict}{evidence}: {_plain(finding.reason)}" if claim.read else finding.reason]
+    lines += [fact.written(_plain, display.text) for fact in key_facts(claim)]
     if claim.corrected is not None:
-        lines.append(f"correction ({claim.corrected.evidence}): {claim.correction_in_full}")
+        lines.append(f"Correction ({claim.corrected.evidence}): {claim.correction_in_full}")
     if claim.remark:
-        lines.append(f"remark: {claim.remark}")
+        lines.append(f"Remark: {claim.remark}")
     rows = [f"{claim.title}. {claim.statement}", *(f"    {line}" for line in lines)]
-    wrap: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
-    return "\n".join(textwrap.fill(row, _WIDTH, subsequent_indent=" " * 6, **wrap) for row in rows)
+    return "\n".join(display.wrapped(row, " " * 6) for row in rows)
+
+
+def _plain(words: str) -> str:
+    """A sentence without the backticks that mark its formulas for typesetting."""
+    return words.replace("`", "")

@@ -54,8 +54,7 @@ class Claim(ClaimRecord):
         printer.text(f"{self.id}: {self.finding.verdict}")
 
     def _repr_markdown_(self) -> str:
-        note = f"> *{display.prose(self.values_note)}*\n>\n" if self.values_note else ""
-        return note + box.box(self)
+        return box.box(self, self.values_note)
 
 
 @dataclass(frozen=True)

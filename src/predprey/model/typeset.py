@@ -5,16 +5,18 @@ from collections.abc import Mapping
 
 import sympy
 
-from predprey import display
+from predprey import display, line_breaks
 from predprey.model.parts import ModelParts
 
 
 def equation_rows(equations: Mapping[str, sympy.Expr]) -> list[str]:
-    """Return each equation as a row of an aligned LaTeX environment."""
-    return [
-        rf"\frac{{d{display.latex_name(x)}}}{{dt}} &= {display.latex(rate)}"
-        for x, rate in equations.items()
-    ]
+    """Return the equations as rows of an aligned LaTeX environment. A long one takes several."""
+    rows = []
+    for x, rate in equations.items():
+        first, *others = line_breaks.pieces(display.latex(rate), line_breaks.PAGE_WIDTH)
+        rows.append(rf"\frac{{d{display.latex_name(x)}}}{{dt}} &= {first}")
+        rows += [rf"&\quad {piece}" for piece in others]
+    return rows
 
 
 def markdown(model: ModelParts) -> str:

@@ -83,8 +83,8 @@ def test_every_verdict_says_that_it_ignores_the_changes():
     ledger = notebook_ledger(h=3)
     ledger.about(PAPER, points={"E": {"x": "*"}})
     for claim in ledger.check("1", "", "It is so.", YES), ledger.claim("2", "", "exists(E)", at={}):
-        heading = "> *Verdicts use the paper's values, not yours ($h = 3$).*\n>\n> "
-        assert claim._repr_markdown_().startswith(heading)
+        heading = "*Verdicts use the paper's values, not yours ($h = 3$).*"
+        assert claim._repr_markdown_().split("\n\n")[1] == heading
     assert "Verdicts use the paper's values, not yours" in str(ledger)
 
 

@@ -1,68 +1,133 @@
-"""A judged claim as a box: the statement, the verdict and what settles it. The rest is folded."""
+"""A judged claim as a box: the statement, the verdict and what settles it, with its script folded.
 
-from dataclasses import replace
-from typing import Any
+The box is Markdown inside an HTML quotation. JupyterLab and Sphinx show its colours, and GitHub,
+which removes all styles, still shows a quotation.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import sympy
 
-from predprey import display
+from predprey import display, line_breaks
 from predprey.claims.report.record import ClaimRecord
-from predprey.finding import FAILS, Finding
+from predprey.finding import Finding
+from predprey.scripts.sheet import Script
 
-_SHOWN_FACTS = 3  # formulas of a proof that stand in the box itself
-_SHOWN_OPERATIONS = 40  # a formula with more operations than this would not fit on a line
-
-
-def key_facts(finding: Finding) -> dict[str, Any]:
-    """The witness of a refuted claim; otherwise the first few short formulas of its proof."""
-    if finding.verdict == "refuted":
-        return {"witness": finding.witness} if finding.witness else {}
-    facts = [(label, value) for label, value in finding.details.items() if _is_short(value)]
-    if not facts:  # then show the relation that each part proved
-        parts = finding.parts.items()
-        facts = [(label, part.details["shown"]) for label, part in parts if "shown" in part.details]
-    return dict(facts[:_SHOWN_FACTS])
+_MOST_FACTS = 4  # in one box; the script has the rest
+_WIDEST_FACT = 3 * line_breaks.PAGE_WIDTH  # a longer formula would make nothing plain
+# Red, green and blue, from a palette that colour-blind readers can tell apart.
+_COLOURS = {"holds": "0, 158, 115", "refuted": "213, 94, 0", "near-miss": "230, 159, 0"}
+_GREY = "140, 140, 140"
+# The background is nearly transparent, so that it suits a light and a dark theme.
+_STYLE = (
+    "margin: 0.8em 0; padding: 0.5em 1em; color: inherit; overflow-x: auto; "
+    "border-left: 5px solid rgb({0}); background-color: rgba({0}, 0.07)"
+)
 
 
-def _is_short(value: Any) -> bool:
-    """Whether a value is a formula, or a tuple of formulas, that fits on a line."""
+class Fact(NamedTuple):
+    """A step that settles a claim: some words, and the formula or values that follow them."""
+
+    words: str
+    value: Any = None
+
+    def written(self, prose: Callable[[str], str], formula: Callable[[Any], str]) -> str:
+        """The fact as one line, in the format that the two functions write."""
+        if self.value is None:
+            return prose(self.words)
+        return f"{prose(self.words.rstrip(':.'))}: {formula(self.value)}"
+
+
+def key_facts(claim: ClaimRecord) -> list[Fact]:
+    """The witness of a refuted claim, and the key formulas of its script."""
+    finding = claim.finding
+    facts = [Fact(*step) for step in claim.workings.shown] if claim.workings else []
+    if not facts and finding.holds:
+        facts = [Fact(*detail) for detail in finding.details.items() if _is_formula(detail[1])]
+    facts = [fact for fact in facts if _fits(fact.value)][:_MOST_FACTS]
+    # The reason has already compared the printed number with the true one.
+    witness = {k: v for k, v in finding.witness.items() if k not in ("printed", "true")}
+    if finding.verdict == "refuted" and witness:
+        is_number = "printed" in finding.witness
+        facts.insert(0, Fact("Values" if is_number else "Witness", witness))
+    return facts
+
+
+def _is_formula(value: Any) -> bool:
     parts = value if isinstance(value, tuple) else (value,)
-    is_formula = all(isinstance(part, sympy.Basic) for part in parts)
-    return is_formula and sum(map(sympy.count_ops, parts)) <= _SHOWN_OPERATIONS
+    return bool(parts) and all(isinstance(part, sympy.Basic) for part in parts)
 
 
-def box(claim: ClaimRecord) -> str:
-    """A claim as a Markdown quotation, for a notebook or a page."""
-    escape, finding = display.prose, claim.finding
+def _fits(value: Any) -> bool:
+    """Whether a value is short enough to be read in a box."""
+    if isinstance(value, list | tuple):
+        return all(map(_fits, value))
+    if not isinstance(value, sympy.Basic | sympy.MatrixBase):
+        return True
+    return line_breaks.width(display.latex(value)) <= _WIDEST_FACT
+
+
+def box(claim: ClaimRecord, note: str = "") -> str:
+    """A claim as Markdown, for a notebook or a page. A `note` stands at its top."""
+    prose, finding = display.prose, claim.finding
     evidence = f" ({finding.evidence_label})" if finding.evidence else ""
-    blocks = [
-        f"**{escape(claim.title)}.** {claim.typeset_statement()}",
-        f"**{claim.marked_verdict}**{evidence}. {escape(_reason(finding))}",
-    ]
-    shown = key_facts(finding)
-    blocks += [
-        f"{display.labelled(label)}: {display.markdown(value)}" for label, value in shown.items()
-    ]
-    folded = {label: value for label, value in finding.details.items() if label not in shown}
-    steps = dict(finding.parts)
+    blocks = [f"*{prose(note)}*"] if note else []
+    blocks.append(f"**{prose(claim.title)}.** {claim.typeset_statement()}")
+    blocks.append(f"**{claim.marked_verdict}**{evidence}. {prose(finding.reason)}")
+    blocks += [fact.written(display.labelled, display.markdown) for fact in key_facts(claim)]
     if claim.corrected is not None:
         heading = f"**Correction** ({claim.corrected.evidence_label})."
         blocks.append(f"{heading} {claim.typeset_correction()}")
-        steps["the correction"] = claim.corrected
     if claim.impact or claim.comment:
         label = f"**Impact: {claim.impact}.**" if claim.impact else "**Remark.**"
-        blocks.append(f"{label} {escape(claim.comment)}")
-    if folded or steps:
-        tree = replace(finding, witness={}, details=folded, parts=steps)._repr_markdown_()
-        blocks += ["<details><summary>steps</summary>", tree.partition("\n\n")[2], "</details>"]
-    return "\n".join(f"> {line}".rstrip() for line in "\n\n".join(blocks).splitlines())
+        blocks.append(f"{label} {prose(claim.comment)}")
+    if claim.workings:
+        blocks += _folded_script("the verdict", claim.workings)
+    else:
+        blocks += _folded_checks(finding)
+    if claim.correction_workings:
+        blocks += _folded_script("the correction", claim.correction_workings)
+    return "\n\n".join([_opening_tag(claim), *blocks, "</blockquote>"])
 
 
-def _reason(finding: Finding) -> str:
-    """The reason for a verdict. If some parts fail, it names them and explains the first."""
-    failed = [(label, p) for label, p in finding.parts.items() if p.verdict == "refuted"]
-    if finding.verdict != "refuted" or not finding.reason.startswith(FAILS):
-        return finding.reason
-    (label, part), *others = failed
-    also = f" So does: {'; '.join(label for label, _ in others)}." if others else ""
-    return f"This part fails: {label}.{also} {_reason(part)}"
+def _opening_tag(claim: ClaimRecord) -> str:
+    """The tag that gives a box its anchor, its classes and its colour."""
+    classes = ["claim", claim.finding.verdict.replace(" ", "-")]
+    if claim.is_near_miss:
+        classes.append("near-miss")
+    style = _STYLE.format(_COLOURS.get(classes[-1], _GREY))
+    return f'<blockquote id="{claim.anchor}" class="{" ".join(classes)}" style="{style}">'
+
+
+def _folded(summary: str, content: str) -> list[str]:
+    return [f"<details><summary>{summary}</summary>", content, "</details>"]
+
+
+def _folded_script(subject: str, script: Script) -> list[str]:
+    """A script as a block of code, under a line that says whether it checks every step."""
+    summary = f"Python script that checks {subject}"
+    if not script.self_contained:
+        summary += " (not self-contained: it takes a marked step on trust)"
+    # The fence is longer than any run of backticks in the script, so that nothing can close it.
+    fence = "```" + max(re.findall("`+", script.text), key=len, default="")
+    return _folded(summary, f"{fence}python\n{script.text}{fence}")
+
+
+def _folded_checks(finding: Finding) -> list[str]:
+    """What was checked for a claim that has no script, as a flat list."""
+    items = "\n".join(f"- {item}" for item in _checks(finding))
+    if finding.verdict in ("holds", "refuted"):
+        missing = "No script was written for this verdict"
+        return _folded(f"{missing}. What was checked", items) if items else [f"*{missing}.*"]
+    return _folded("What was tried", items) if items else []
+
+
+def _checks(finding: Finding) -> Iterator[str]:
+    for label, value in finding.details.items():
+        if _fits(value):
+            yield Fact(label, value).written(display.labelled, display.markdown)
+    for label, part in finding.parts.items():
+        verdict = display.marked(part.verdict)
+        yield f"{display.labelled(label)}: {verdict}. {display.prose(part.reason)}"

@@ -108,7 +108,7 @@ def _column_formats(table: display.Table) -> str:
 def cell(value: Any) -> str:
     """Any value within a line of text: formulas typeset, and words literal."""
     if isinstance(value, sympy.Basic | sympy.MatrixBase | float | complex):
-        return f"${display.latex(value)}$"
+        return display.in_dollars(display.latex(value))
     if isinstance(value, Mapping):
         return ", ".join(
             f"{cell(display.heading(key))} = {cell(item)}" for key, item in value.items()

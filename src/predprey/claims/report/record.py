@@ -1,5 +1,6 @@
 """One judged claim as it is stored: its statement, its verdict and any correction."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,6 +12,8 @@ from predprey.claims.report.wording import definitions, sentence
 from predprey.claims.scripts.whole import script_of
 from predprey.finding import Finding
 from predprey.scripts.sheet import Script
+
+_NEAR_MISS = 0.01  # a relative error that is too small to change what a reader concludes
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,19 @@ class ClaimRecord:
     @property
     def marked_verdict(self) -> str:
         """The verdict with its mark. A claim that was not read is told from an undecided one."""
+        if self.is_near_miss:
+            return "≈ near miss"
         return display.marked(self.finding.verdict) if self.read else "not read"
+
+    @property
+    def is_near_miss(self) -> bool:
+        """Whether the claim is refuted only by printed numbers that are within 1% of the truth."""
+        return self.impact in (None, "slip") and _is_near_miss(self.finding)
+
+    @property
+    def anchor(self) -> str:
+        """The name of the claim's box in a web page, such as claim-SH-12."""
+        return "claim-" + re.sub(r"[^A-Za-z0-9.-]", lambda sign: f"_{ord(sign[0]):x}_", self.id)
 
     def typeset_statement(self, escape: Callable[[str], str] = display.escape) -> str:
         """The statement in Markdown with LaTeX. `escape` makes plain words literal."""
@@ -110,7 +125,7 @@ class ClaimRecord:
         """The claim as JSON data, without the keys that would be empty."""
         head = {"id": self.id, "where": self.where, "statement": self.statement}
         optional: dict[str, Any] = {"impact": self.impact, "follows": self.follows}
-        optional["remark"] = self.remark
+        optional |= {"remark": self.remark, "near_miss": self.is_near_miss}
         if self.theorem is not None:
             head["typeset"] = self.typeset_statement()
             used = definitions([t for t in (self.theorem, self.corrected_theorem) if t])
@@ -127,6 +142,19 @@ class ClaimRecord:
         if not self.read:
             record["read"] = False
         return record
+
+
+def _is_near_miss(finding: Finding) -> bool:
+    """Whether all that is false in a finding is the last digits of some printed numbers."""
+    if finding.verdict != "refuted":
+        return False
+    if failed := [part for part in finding.parts.values() if part.verdict == "refuted"]:
+        return all(map(_is_near_miss, failed))
+    try:
+        printed, true = (float(finding.witness[key]) for key in ("printed", "true"))
+    except (KeyError, TypeError, ValueError):  # it is not about a printed number
+        return False
+    return abs(printed - true) <= _NEAR_MISS * abs(true)
 
 
 def _script_data(script: Script | None) -> dict[str, Any]:

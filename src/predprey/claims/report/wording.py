@@ -66,9 +66,7 @@ class Sentence:
     def typeset(self, escape: Callable[[str], str] = display.escape) -> str:
         """With formulas between dollars, and words made literal for Markdown or by `escape`."""
         return "".join(
-            "$" + p.latex.replace("|", r"\vert ") + "$"
-            if isinstance(p, Math)
-            else display.spaced(p, escape)
+            display.in_dollars(p.latex) if isinstance(p, Math) else display.spaced(p, escape)
             for p in self.pieces
         )
 
