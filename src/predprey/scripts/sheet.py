@@ -9,7 +9,7 @@ import sympy
 from predprey.scripts import layout
 from predprey.scripts.printing import SourcePrinter, number_text
 
-Assumption = Literal["positive", "nonnegative", "negative", "nonpositive", "real"]
+Assumption = Literal["positive", "nonnegative", "negative", "nonpositive", "nonzero", "real"]
 _VALUES_PER_LINE = 5  # few enough that the eye can pair each name with its value
 
 

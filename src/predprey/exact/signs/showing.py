@@ -1,11 +1,14 @@
 """Write the lines of a script that show an inequality or an identity."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import sympy
 
 from predprey import display
+from predprey.exact.signs.facts import read
+from predprey.exact.signs.search import prove
+from predprey.exact.signs.writing import Writer
 from predprey.scripts.sheet import Sheet
 
 
@@ -25,21 +28,58 @@ def show_implies(
     be `nonnegative` or `real`. `note` says what the step means. If no plain form is found, the step
     is marked as left to a solver.
     """
-    if isinstance(conclusion, sympy.Rel) and conclusion.rel_op in ("<", ">") and not nonnegative:
-        gap = conclusion.gts - conclusion.lts
-        value = sheet.value(gap)
-        signs = {s: sympy.Dummy(**{sheet.assumption(s): True}) for s in value.free_symbols}
-        if not real and sympy.factor(value.xreplace(signs)).is_positive:
-            sheet.check(f"factor({sheet.code(gap)}).is_positive", note)
-            return
-    sheet.unchecked(f"{note}: {display.text(conclusion)}")
+    given = list(given)
+    weaker = dict.fromkeys(nonnegative, "nonnegative") | dict.fromkeys(real, "real")
+    signed = _signed_symbols(sheet, [*given, conclusion], weaker)
+
+    def value_of(written: sympy.Expr) -> sympy.Expr:
+        return _exact(sheet.value(written)).xreplace(signed)
+
+    hypotheses = tuple(item for each in given for item in read(each, value_of))
+    proof = prove(hypotheses, read(conclusion, value_of))
+    if proof is None:
+        sheet.unchecked(": ".join(filter(None, [note, display.text(conclusion)])))
+        return
+    renamed = {s: _renamed(sheet, s, weaker[s]) for s in signed if s in weaker}
+    renamed = {s: new for s, new in renamed.items() if new != s}
+    symbols = {ours: renamed.get(theirs, theirs) for theirs, ours in signed.items()}
+    Writer(sheet, symbols, f".subs({sheet.code(renamed)})" if renamed else "").write(proof, note)
 
 
 def show_equal(
     sheet: Sheet, left: Any, right: Any, given: Iterable[Any] = (), note: str = ""
 ) -> None:
     """Write lines that show two formulas to be equal wherever the `given` relations are true."""
-    if sympy.cancel(sheet.value(left - right)) == 0:
-        sheet.check(f"cancel({sheet.code(left)} - ({sheet.code(right)})) == 0", note)
-    else:
-        sheet.unchecked(f"{note}: {display.text(left)} = {display.text(right)}")
+    show_implies(sheet, given, sympy.Eq(left, right, evaluate=False), note)
+
+
+def _signed_symbols(
+    sheet: Sheet, statements: list[Any], weaker: Mapping[sympy.Symbol, str]
+) -> dict[sympy.Symbol, sympy.Symbol]:
+    """Return, for each symbol of the statements, one that carries its sign as an assumption."""
+    written = sympy.Tuple(*statements).free_symbols
+    free = set().union(*(sympy.S(sheet.value(symbol)).free_symbols for symbol in written))
+    found: dict[sympy.Symbol, sympy.Symbol] = {}
+    for symbol in sympy.ordered(free):
+        name = symbol.name
+        while any(other.name == name for other in found.values()):
+            name += "'"
+        sign = weaker.get(symbol) or sheet.assumption(symbol)
+        found[symbol] = sympy.Symbol(name, **{sign: True})
+    return found
+
+
+def _exact(formula: sympy.Expr) -> sympy.Expr:
+    """Return a formula with each float as the decimal that a script would type for it."""
+    return formula.xreplace({x: sympy.Rational(repr(float(x))) for x in formula.atoms(sympy.Float)})
+
+
+def _renamed(sheet: Sheet, symbol: sympy.Symbol, assumption: Any) -> sympy.Symbol:
+    """Return a symbol of the script that stands for this one and has a weaker sign."""
+    if sheet.assumption(symbol) == assumption:
+        return symbol
+    key = ("renamed", symbol, assumption)
+    if key not in sheet.memo:
+        note = f"{sheet.code(symbol)}, where it may be {'negative' if assumption == 'real' else 0}"
+        sheet.memo[key] = sheet.fresh(f"{symbol.name}0", assumption=assumption, note=note)
+    return sheet.memo[key]
