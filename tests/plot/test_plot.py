@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -7,6 +9,8 @@ from support import shipped
 
 import predprey as pp
 from predprey import Model, plot
+from predprey.plot.diagrams import name_points
+from predprey.plot.fates import key
 
 MODEL = Model({"x": "x*(1 - x/K - y)", "y": "y*(x - 1)"}, {"K": 3}, {"x": 2, "y": 1})
 
@@ -60,6 +64,39 @@ def test_a_slider_redraws_the_picture_and_the_equilibria(monkeypatch):
     assert "0.75" in table.value and bytes(picture.value) != before
     sliders.children[0].value = 0
     assert "divides by zero" in table.value
+
+
+@pytest.mark.slow
+def test_the_sliders_of_the_start_reach_the_other_basin(monkeypatch):
+    monkeypatch.delenv("PREDPREY_BATCH")
+    runs, module = [], sys.modules[plot.explore.__module__]
+    monkeypatch.setattr(module, "time_series", lambda run, *_, **__: runs.append(run))
+    sliders, _, _ = plot.explore(shipped("santosh_kumar"), 200).children
+    prey, predator = sliders.children[-2:]
+    assert (prey.description, predator.description) == ("N1(0)", "N2(0)")
+    prey.value, predator.value = 10**prey.min, 10**predator.max
+    assert runs[0].end["N1"] == pytest.approx(9.844, abs=1e-3)
+    assert runs[-1].end == pytest.approx({"N1": 0, "N2": 10}, abs=1e-6)
+
+
+def test_a_range_for_an_unknown_name_is_refused():
+    with pytest.raises(pp.InputError, match="parameter or state"):
+        plot.explore(MODEL, ranges={"z": (0, 1)})
+
+
+def test_two_attractors_of_one_kind_are_counted_in_the_legend():
+    _, ax = plot.panels()
+    key(ax, ["coexistence", "coexistence"], ["x", "y"])
+    assert ax.get_legend_handles_labels()[1] == ["coexistence (2 attractors)"]
+
+
+def test_the_name_of_a_point_keeps_off_the_axis():
+    _, ax = plot.panels()
+    ax.set(xlim=(0, 1), ylim=(0, 1))
+    ax.plot([0.46, 0.54], [0.085, 0.085])  # a curve through both corners above the point
+    name_points(ax, np.array([[0.5, 0.045]]), [("o", "T", "transcritical")])
+    ax.figure.canvas.draw()
+    assert ax.texts[0].get_window_extent().y0 > ax.bbox.y0
 
 
 @pytest.mark.filterwarnings("error")

@@ -138,10 +138,10 @@ def name_points(ax: Axes, spots: Array, marks: Sequence[tuple[str, str, str]], *
 
 
 def _best_corners(centre: Array, curves: Array) -> Array:
-    """Return the corners round a point: first the clear ones, and last those outside the panel."""
+    """Return the corners round a point: first the clear ones, and last those on or past an axis."""
     places = centre + _CURVE_PROBE * _CORNERS
     covers_curve = (abs(places[:, None] - curves) < _CURVE_CLEARANCE).all(axis=2).any(axis=1)
-    is_outside = (abs(places - 0.5) > 0.5).any(axis=1)
+    is_outside = (abs(places - 0.5) > 0.5 - _CURVE_CLEARANCE).any(axis=1)
     return _CORNERS[np.lexsort((covers_curve, is_outside))]
 
 

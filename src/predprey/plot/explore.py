@@ -1,14 +1,17 @@
-"""Sliders on a model's parameters, for a live notebook."""
+"""Sliders on a model's parameters and start, for a live notebook."""
 
 import html
 import io
+import logging
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib import pyplot
 
-from predprey.errors import PredPreyError
+from predprey.errors import PredPreyError, one_of
 from predprey.integrate.simulate import simulate
+from predprey.model.formulas.expression import normalise
 from predprey.model.model import Model
 from predprey.plot import style
 from predprey.plot.phase import phase_portrait
@@ -16,8 +19,11 @@ from predprey.plot.series import time_series
 from predprey.progress import in_batch
 from predprey.steady.totals import equilibria
 
+logger = logging.getLogger(__name__)
+
 _SLIDER_REACH = 3  # by default a slider spans from 0 to this many times the parameter's value
 _SLIDER_STEPS = 300
+_RARE = 1e-3  # of a population's peak: its least start, as a basin may be a strip along an axis
 # These keep a redraw quick.
 _RUN_POINTS = 2001
 _MOST_STEPS = 100_000
@@ -30,7 +36,7 @@ def explore(
     ranges: Mapping[str, tuple[float, float]] | None = None,
     names: Sequence[str] | None = None,
 ) -> Any:
-    """Make a slider for each parameter, which redraws a run, the portrait and the equilibria.
+    """Make sliders for the parameters and the start, which redraw a run and the equilibria.
 
     Parameters
     ----------
@@ -39,7 +45,9 @@ def explore(
     until : float
         The time at which the run ends.
     ranges : mapping of str to (float, float), optional
-        The ranges of some sliders. The others span from 0 to three times the parameter's value.
+        The ranges of some sliders, by parameter or state. Otherwise a parameter spans from 0 to
+        three times its value. A population's start spans, on a logarithmic scale, from a
+        thousandth of its peak in the first run to three times that peak.
     names : sequence of str, optional
         A word for each state, such as "prey" and "predator".
 
@@ -55,35 +63,27 @@ def explore(
     >>> model = pp.Model({"x": "r*x*(1 - x/K)"}, {"r": 1, "K": 3}, {"x": 0.1})
     >>> sliders = pp.plot.explore(model, 20, ranges={"K": (1, 10)})
     """
-    spans = {
-        name: sorted((0, _SLIDER_REACH * float(value) or 1))
-        for name, value in model.parameters.items()
+    known = [*model.parameters, *model.equations]
+    ranges = {
+        one_of(normalise(n), known, "parameter or state"): r for n, r in (ranges or {}).items()
     }
-    spans |= {model.parameter(name).name: list(span) for name, span in (ranges or {}).items()}
     if in_batch():
         from IPython.display import Markdown
 
         return Markdown("*Run this notebook in JupyterLab (`make lab`) to get the sliders here.*")
     import ipywidgets
 
-    original = {name: float(value) for name, value in model.parameters.items()}
     sliders = {
-        name: ipywidgets.FloatSlider(
-            original[name],
-            min=min(low, original[name]),
-            max=max(high, original[name]),
-            step=(high - low) / _SLIDER_STEPS,
-            description=name,
-            readout_format=".4g",
-            continuous_update=False,
-        )
-        for name, (low, high) in spans.items()
+        name: _slider(name, float(value), ranges.get(name, (0, _SLIDER_REACH * float(value) or 1)))
+        for name, value in model.parameters.items()
     }
+    sliders |= _start_sliders(model, until, ranges)
+    original = {name: slider.value for name, slider in sliders.items()}
     picture = ipywidgets.Image(format="png", layout={"width": "760px"})
     table = ipywidgets.HTML()
 
     def redraw(_: Any = None) -> None:
-        # A parameter whose slider has not moved keeps its exact value.
+        # A slider that has not moved leaves the exact value in place.
         moved = {
             name: f"{slider.value:.6g}"
             for name, slider in sliders.items()
@@ -99,10 +99,47 @@ def explore(
     return ipywidgets.VBox([grid, picture, table])
 
 
+def _slider(label: str, value: float, span: tuple[float, float], log: bool = False) -> Any:
+    """Return a slider over the span, which is widened to include the value."""
+    import ipywidgets
+
+    low, high = min(*span, value), max(*span, value)
+    kind = ipywidgets.FloatSlider
+    if log:  # such a slider takes the exponents of its ends
+        kind, low, high = ipywidgets.FloatLogSlider, math.log10(low), math.log10(high)
+    look = {"description": label, "readout_format": ".4g", "continuous_update": False}
+    return kind(value, min=low, max=high, step=(high - low) / _SLIDER_STEPS, **look)
+
+
+def _start_sliders(
+    model: Model, until: float, ranges: Mapping[str, tuple[float, float]]
+) -> dict[str, Any]:
+    """Return a slider for the initial value of each state that has one."""
+    starts = {name: float(value) for name, value in model.initial_values.items()}
+    try:
+        run = simulate(model, until, points=_RUN_POINTS, max_steps=_MOST_STEPS)
+        peaks = {name: float(abs(run[name]).max()) for name in starts}
+    except PredPreyError as error:
+        logger.debug("The sliders of the start are sized without a run: %s", error)
+        peaks = {name: abs(value) for name, value in starts.items()}
+    sliders = {}
+    for name, value in starts.items():
+        label, reach = f"{name}(0)", _SLIDER_REACH * peaks[name] or 1
+        if name in ranges:
+            sliders[name] = _slider(label, value, ranges[name])
+        elif name in model.signed:
+            sliders[name] = _slider(label, value, (-reach, reach))
+        elif value > 0:
+            sliders[name] = _slider(label, value, (_RARE * peaks[name], reach), log=True)
+        else:
+            sliders[name] = _slider(label, value, (0, reach))
+    return sliders
+
+
 def snapshot(
     model: Model, changes: Mapping[str, str], until: float, names: Sequence[str] | None
 ) -> tuple[bytes, str]:
-    """Return a PNG picture at some parameter values, and a text with the equilibria or an error."""
+    """Return a PNG at changed parameters or starts, and a text with the equilibria or an error."""
     has_portrait = len(model.states) > 1
     figure, _ = style.panels(2 if has_portrait else 1, height=3.3)
     figure.set_layout_engine(None)  # automatic layout would double the time of a redraw
@@ -110,7 +147,8 @@ def snapshot(
     words: list[str] = []
     runs = []
     try:
-        model = model.set(changes)
+        start = {name: value for name, value in changes.items() if name in model.equations}
+        model = model.set({name: changes[name] for name in changes.keys() - start}).start(start)
         try:
             runs.append(simulate(model, until, points=_RUN_POINTS, max_steps=_MOST_STEPS))
             time_series(runs[0], figure.axes[0], names=names)

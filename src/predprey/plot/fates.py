@@ -4,6 +4,7 @@ Each kind of fate has one colour in every figure. Where several attractors coexi
 the colour of one of them and a hatching for another.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -43,7 +44,8 @@ def key(ax: Axes, fates: Sequence[str], states: Sequence[str]) -> tuple[str, str
 
     Different fates of one kind, such as two equilibria, differ in their hatching.
     """
-    text = " or ".join(_typeset(fate, states) for fate in fates)
+    counts = Counter(_typeset(fate, states) for fate in fates)
+    text = " or ".join(fate if n == 1 else f"{fate} ({n} attractors)" for fate, n in counts.items())
     *others, main = sorted(fates, key=lambda fate: list(_COLOURS).index(_kind(fate)))
     colour = _COLOURS[_kind(main)] or _survivor_tint(main, states)
     usual = _HATCHES.get(_kind(others[-1]), _SPARE_HATCHES[0]) if others else ""
