@@ -64,9 +64,9 @@ def explore(
     >>> sliders = pp.plot.explore(model, 20, ranges={"K": (1, 10)})
     """
     known = [*model.parameters, *model.equations]
-    ranges = {
-        one_of(normalise(n), known, "parameter or state"): r for n, r in (ranges or {}).items()
-    }
+    ranges = {normalise(name): span for name, span in (ranges or {}).items()}
+    for name in ranges:
+        one_of(name, known, "parameter or state")
     if in_batch():
         from IPython.display import Markdown
 
