@@ -95,7 +95,8 @@ def test_a_notebook_is_executed_small_and_clean(path):
     cells = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
     outputs = [output for cell in cells for output in cell["outputs"]]
     assert path.stat().st_size < 3_000_000
-    assert [c["metadata"]["tags"] for c in cells if c["metadata"].get("tags")] == [["parameters"]]
+    tags = [tag for c in cells for tag in c["metadata"].get("tags", ()) if tag != "hide-input"]
+    assert tags == ([] if path.stem == "first_lesson" else ["parameters"])
     assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not any(o["output_type"] == "error" or o.get("name") == "stderr" for o in outputs)

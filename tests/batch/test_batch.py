@@ -50,14 +50,15 @@ def root(tmp_path, monkeypatch):
     for name in ("one", "two"):
         (paths.MODELS / f"{name}.toml").write_text('[equations]\nx = "K - x"\n[parameters]\nK = 2')
         notebook(paths.NOTEBOOKS / f"{name}.ipynb", PAPER.replace("NAME", name))
-    for name in ("index", "your_model"):
+    for name in ("index", "first_lesson", "your_model"):
         notebook(paths.NOTEBOOKS / f"{name}.ipynb", "1 + 1")
     return root
 
 
 @pytest.mark.slow
 def test_only_what_changed_runs_and_equal_runs_give_equal_files(root):
-    assert sorted(pp.reproduce(out=root).ran) == ["index", "one", "two", "your_model"]
+    everything = ["first_lesson", "index", "one", "two", "your_model"]
+    assert sorted(pp.reproduce(out=root).ran) == everything
     first = snapshot(root)
     assert not any(b"predprey-" in data or str(root).encode() in data for data in first.values())
     assert pp.reproduce(out=root).ran == ()

@@ -17,13 +17,13 @@ logger = logging.getLogger(__name__)
 
 
 INDEX = "index"
-TUTORIAL = "your_model"
+TUTORIALS = ("first_lesson", "your_model")  # they write no figure files and no results
 
 
 def papers() -> list[str]:
     """Return the names of the papers' notebooks, largest first, so that long runs start early."""
     found = sorted(paths.NOTEBOOKS.glob("*.ipynb"), key=lambda path: -path.stat().st_size)
-    return [path.stem for path in found if path.stem not in (INDEX, TUTORIAL)]
+    return [path.stem for path in found if path.stem not in (INDEX, *TUTORIALS)]
 
 
 def reproduce(
@@ -40,7 +40,7 @@ def reproduce(
     Parameters
     ----------
     names : str or iterable of str, optional
-        The papers to run, such as "shalan". By default all are run, and the tutorial too.
+        The papers to run, such as "shalan". By default all are run, and the tutorials too.
     out : str or path
         The folder that gets notebooks/, figures/ and data/. If a notebook fails, nothing in it
         changes.
@@ -80,7 +80,7 @@ def reproduce(
         raise InputError(f"jobs must be at least 1, not {jobs}")
     plan = _parameters(names or known, changes or {})
     if not names:
-        plan[TUTORIAL] = {}
+        plan |= {name: {} for name in TUTORIALS}
     with staging(out) as scratch:
         run = _Run(out, scratch, figure_format, jobs, force)
         run.notebooks(plan)
@@ -159,7 +159,7 @@ class _Run:
         self.ran |= {name: stamps.inputs(_notebook(name), ()) for name in stale}
         private = {"out": str(self.scratch), "figure_format": self.format}
         jobs = [
-            Job(_notebook(name), paths.NOTEBOOKS, plan[name], {} if name == TUTORIAL else private)
+            Job(_notebook(name), paths.NOTEBOOKS, plan[name], {} if name in TUTORIALS else private)
             for name in stale
         ]
         for name, text in zip(stale, execute(jobs, self.workers), strict=True):
