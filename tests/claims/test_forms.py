@@ -185,7 +185,7 @@ def test_a_false_claim_falls_to_a_witness(paper, claim, keys, is_witness):
         ("stages", "stable(E)", {"at": {"b": 1}}, "no such equilibrium"),
         ("stages", "exists(E)", {"at": {}, "given": "b > 9"}, "hypotheses are false"),
         ("stages", "stable(O)", {"at": {"b": 2}}, "marginal"),
-        ("stages", "stable(O)", {"given": "R <= 1"}, "among 25 parameter sets"),
+        ("stages", "stable(O)", {"given": "R <= 1"}, "of 25 sets of parameter values"),
         ("volterra", "stable(E)", {}, "marginal"),
         ("volterra", "unstable(E)", {}, "marginal"),
         ("volterra", "cycle()", {"at": {}}, "none is ruled out"),

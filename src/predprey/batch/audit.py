@@ -24,8 +24,8 @@ def audit(
     claims : str or path
         The claims file, which names its model. The manual's page on audits describes the format.
     out : str or path, optional
-        A folder for the results file, a picture of each counterexample, an HTML page and a LaTeX
-        document. By default nothing is written.
+        A folder for the results file, a picture of each counterexample, an HTML page, a LaTeX
+        document and a notebook of the scripts. By default nothing is written.
     changes : mapping, optional
         Other values for the model's parameters, such as `{"K": 3}`.
 
@@ -58,7 +58,11 @@ def audit(
         ledger = Audit(source, changes or {})
         ledger.judge(source.entries)
         return ledger
-    from predprey.batch import counterexamples, review  # matplotlib is slow to load
+    from predprey.batch import (
+        counterexamples,
+        review,
+        script_notebook,
+    )  # matplotlib is slow to load
 
     with staging(Path(out)) as scratch:
         ledger = Audit(source, changes or {}, scratch)
@@ -67,5 +71,6 @@ def audit(
         ledger.save()
         output.write(scratch / f"{ledger.name}.html", review.page(ledger, pictures))
         output.write(scratch / f"{ledger.name}.tex", review.latex(ledger, pictures))
+        output.write(scratch / f"{ledger.name}.ipynb", script_notebook.text(ledger))
     ledger.moved_to(out)
     return ledger

@@ -37,6 +37,8 @@ class Audit(Ledger):
         name = re.sub(r"^\W|[^\w.-]", "_", source.name) or "claims"
         super().__init__(name, source.citation, out=out, changes=changes)
         self.model, self.notes = source.model.set(changes), list(source.notes)
+        self.title = source.title or source.model.name or source.name
+        self.failed: list[str] = []  # the ids of the claims that could not be read or judged
         self.about(self.model, let=source.let, points=source.points)
 
     def __iter__(self) -> Iterator[Claim]:
@@ -68,6 +70,7 @@ class Audit(Ledger):
             finding = Finding("undecided", None, f"Not {cause}")
             claim = self.check(entry.id, where, entry.words("claim"), finding, remark=remark)
             self.claims[entry.id] = replace(claim, read=was_read)
+            self.failed.append(entry.id)
             self.notes.append(f"Claim {entry.id} was not {cause}")
 
     @property
@@ -87,6 +90,9 @@ class Audit(Ledger):
             for outcome, (one, several) in _VERBS.items()
             if counts[outcome]
         ]
+        if near_misses := sum(claim.is_near_miss for claim in self):
+            refuted = next(i for i, part in enumerate(parts) if part.endswith("refuted"))
+            parts[refuted] += f" ({near_misses} only by a near miss in a printed number)"
         return f"Of {len(self)} {'claim' if len(self) == 1 else 'claims'}: {', '.join(parts)}."
 
     def changed_values(self) -> str:
@@ -101,7 +107,7 @@ class Audit(Ledger):
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the results file."""
-        return super().to_dict() | {"notes": list(self.notes)}
+        return super().to_dict() | {"title": self.title, "notes": list(self.notes)}
 
     def __str__(self) -> str:
         # The note on a claim that was not judged would repeat what stands under that claim.
@@ -114,9 +120,8 @@ class Audit(Ledger):
             "\n".join([self.summary(), *notes]),
         ]
         if self._out:
-            blocks.append(
-                f"Wrote {self._out / self.name}.html and .tex, the results and the figures."
-            )
+            stem = self._out / self.name
+            blocks.append(f"Wrote {stem}.html, .tex and .ipynb, the results and the figures.")
         return "\n\n".join(filter(None, blocks))
 
     def _repr_markdown_(self) -> str:

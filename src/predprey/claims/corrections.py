@@ -11,6 +11,7 @@ from typing import Any
 
 import sympy
 
+from predprey.claims.abbreviations import abbreviated, as_threshold
 from predprey.claims.meaning.question import Question
 from predprey.claims.meaning.theorem import Theorem
 from predprey.claims.prove import conditions
@@ -18,8 +19,6 @@ from predprey.claims.prove.linearisation import linearisation
 from predprey.claims.prove.proofs import follows
 from predprey.claims.read.forms import TRUE, Form, Printed, Relation, Statement, formulas, joined
 from predprey.claims.read.notation import ANY_POSITIVE
-from predprey.claims.read.terms import read_formula
-from predprey.errors import InputError
 from predprey.exact.certificates.flow import reduced
 from predprey.exact.certificates.steps import undecided
 from predprey.finding import Finding
@@ -94,6 +93,7 @@ def _formulas(question: Question, claim: Relation) -> Iterator[Relation]:
                 own = {c: known[0][x] for c, x in question.unknowns(name).items()}
                 if value.has(*own):
                     forms.append(reduced(value.xreplace(own)))
+        forms = [abbreviated(question, form) for form in forms]
         yield from (Relation(side, "==", f) for f in forms if sympy.count_ops(f) <= _LONGEST)
 
 
@@ -125,7 +125,8 @@ def _existence(theorem: Theorem, claim: Form) -> Iterator[Theorem]:
     ):
         pattern = {x.name: ANY_POSITIVE if c != 0 else 0 for x, c in known[0].items()}
         notation = notation.with_point(name, pattern)
-        equal = [Relation(notation.coordinate(name, x), "==", c) for x, c in known[0].items() if c]
+        right = {x: abbreviated(question, c) for x, c in known[0].items() if c}
+        equal = [Relation(notation.coordinate(name, x), "==", c) for x, c in right.items()]
         yield replace(theorem, notation=notation, claim=joined(equal), redefined=name)
 
 
@@ -180,42 +181,17 @@ def _simplest_conditions(
             kept.remove(test)
     if any(test.is_number for test in kept):
         return ()
-    return tuple(_by_name(question, test) or _inequality(test) for test in kept)
+    return tuple(
+        as_threshold(question, test, *given) or _inequality(question, test) for test in kept
+    )
 
 
-def _by_name(question: Question, test: sympy.Expr) -> Relation | None:
-    """test > 0 in the paper's own terms, as R0 > 1 is."""
-    if len(test.free_symbols) <= 1:  # a bound on one parameter is plainer
-        return None
-    for name in question.notation.abbreviations:
-        try:
-            if (relation := _as_threshold(question, name, test)) is not None:
-                return relation
-        except InputError as error:
-            logger.debug("The abbreviation %s cannot be used in a correction: %s", name, error)
-    return None
-
-
-def _as_threshold(question: Question, name: str, test: sympy.Expr) -> Relation | None:
-    """name > 1 or name < 1, if name - 1 is the test times a factor of known sign."""
-    symbol = read_formula(question.notation, name, name)
-    value = question.value(symbol)
-    is_root = value.is_Pow and value.exp == sympy.S.Half  # as is the R0 of a vector-borne disease
-    ratio = reduced(((value.base if is_root else value) - 1) / test)
-    if not ratio.free_symbols <= set(question.free) or ratio.has(sympy.log):
-        return None
-    for sign, factor in ((">", 1), ("<", -1)):
-        if follows(question, factor * ratio > 0).holds:
-            return Relation(symbol, sign, sympy.S.One)
-    return None
-
-
-def _inequality(test: sympy.Expr) -> Relation:
+def _inequality(question: Question, test: sympy.Expr) -> Relation:
     """test > 0 as a bound on its one parameter, or else as gains > losses."""
     if len(test.free_symbols) == 1 and (slope := test.diff(*test.free_symbols)).is_number:
         (p,) = test.free_symbols
         return Relation(p, ">" if slope > 0 else "<", reduced(p - test / slope))
     terms = sympy.Add.make_args(test)
     gains = sympy.Add(*(term for term in terms if not term.could_extract_minus_sign()))
-    is_bound = gains.is_number
-    return Relation(gains - test, "<", gains) if is_bound else Relation(gains, ">", gains - test)
+    gains, losses = abbreviated(question, gains), abbreviated(question, gains - test)
+    return Relation(losses, "<", gains) if gains.is_number else Relation(gains, ">", losses)

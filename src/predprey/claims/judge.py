@@ -17,6 +17,8 @@ from predprey.claims.meaning.question import Question
 from predprey.claims.meaning.theorem import Theorem
 from predprey.claims.prove import proofs
 from predprey.claims.read.forms import (
+    COUNTING,
+    LOCAL,
     Bifurcates,
     Form,
     Not,
@@ -44,8 +46,15 @@ PROOF_SECONDS = 20.0  # of processor time for one step; a proof that is found ta
 _EMPTY = (UNMET, ABSENT, proofs.VACUOUS)  # the findings on a question that is about no values
 
 _DIRECTIONS = {
-    "if": "The condition is not sufficient: it is true at the witness, and the claim is not.",
-    "only if": "The condition is not necessary: the claim is true at the witness without it.",
+    "if": "The condition is not sufficient: at the witness it is met, but the conclusion is false.",
+    "only if": "The condition is not necessary: the conclusion is true at the witness without it.",
+}
+# What the proofs of each form rest on, for the sentence on a claim that stays undecided.
+_METHODS = {
+    **dict.fromkeys(LOCAL, "the linearisation"),
+    "globally_stable": "Lyapunov functions or comparison",
+    **dict.fromkeys(["bounded", "eventually"], "comparison or weighted sums of the states"),
+    **dict.fromkeys(COUNTING, "the equations of the equilibria"),
 }
 
 
@@ -135,7 +144,7 @@ def _finding(theorem: Theorem, search: bool) -> Finding:
     }
     tested = [found for found in directions.values() if found not in _EMPTY]
     if theorem.signs or len(tested) == len(directions):
-        return _combined(directions, "Both directions hold.")
+        return _combined(directions)
     if tested:  # at given values, a direction whose hypothesis is false is true
         return tested[0]
     both_false = theorem.cases(Not(theorem.claim), Not(condition), assuming=theorem.claim)
@@ -159,7 +168,7 @@ def _every_part(
     labels = [label(theorem, part) for part in parts]
     if len(set(labels)) < len(labels):
         labels = [f"{i}. {words}" for i, words in enumerate(labels, 1)]
-    return _combined(dict(zip(labels, found, strict=True)), "Every part holds.")
+    return _combined(dict(zip(labels, found, strict=True)))
 
 
 def _every_case(cases: list[Question], search: bool) -> Finding:
@@ -174,8 +183,8 @@ def _every_case(cases: list[Question], search: bool) -> Finding:
         return next(iter((tested or found).values()))
     for name, each in tested.items():
         if not each.holds:
-            return replace(each, reason=f"The case {name} is open. {each.reason}")
-    return replace(all_of(tested), reason=f"It holds in each case: {'; '.join(tested)}.")
+            return replace(each, reason=f"The case {name} is undecided. {each.reason}")
+    return replace(all_of(tested), reason=f"It holds {', and '.join(tested)}.")
 
 
 def _case_name(case: Question) -> str:
@@ -192,21 +201,35 @@ def _without_echo(found: Finding) -> Finding:
     return replace(found, details=details) if "shown" in found.details else found
 
 
-def _combined(parts: dict[str, Finding], holds: str) -> Finding:
-    """The finding on all the parts, with the reason `holds`, or that of the part that fails."""
+def _combined(parts: dict[str, Finding]) -> Finding:
+    """The finding on all the parts, with the reason of each, or with that of the one that fails."""
     found = all_of(parts)
     if found.holds:
-        return replace(found, reason=holds)
+        return replace(found, reason=_reasons_of(parts))
     label, first = next(
         (label, part)
         for label, part in parts.items()
         if (part.verdict, part.evidence) == (found.verdict, found.evidence)
     )
-    if found.verdict == "refuted":
-        lead = _DIRECTIONS.get(label, f'The part "{label}" fails.')
-    else:
-        lead = f'The part "{label}" is open.'
-    return replace(found, reason=f"{lead} {first.reason}", witness=first.witness)
+    if found.verdict == "refuted" and label in _DIRECTIONS:
+        return replace(found, reason=f"{_DIRECTIONS[label]} {first.reason}")
+    return found
+
+
+def _reasons_of(parts: dict[str, Finding]) -> str:
+    """The reasons why some parts hold, in the claim's order. A shared reason is given once."""
+    numbers: dict[str, list[str]] = {}
+    for number, part in enumerate(parts.values(), 1):
+        numbers.setdefault(part.reason, []).append(str(number))
+    if len(numbers) == 1:
+        return next(iter(numbers))
+    if parts.keys() == _DIRECTIONS.keys():
+        return f"Sufficiency: {parts['if'].reason} Necessity: {parts['only if'].reason}"
+    return " ".join(
+        f"{'Parts' if len(same) > 1 else 'Part'} {', '.join(same)}: {reason}"
+        for reason, same in numbers.items()
+        if reason
+    )
 
 
 def _decide(question: Question, search: bool, most: int | None = None) -> Finding:
@@ -218,7 +241,7 @@ def _decide(question: Question, search: bool, most: int | None = None) -> Findin
             _check(question)
             searcher = Search(question, most) if question.free else None
     except ComputationError as error:
-        return undecided(f"The claim is too large to set up: {error}.")
+        return undecided(f"The claim's formulas are too large to work with: {error}.")
     if searcher is None:
         return _at_values(question)
     if search and (found := searcher.at(searcher.own)) is not None:
@@ -240,12 +263,20 @@ def _decide(question: Question, search: bool, most: int | None = None) -> Findin
             return found
     if solvers_own is not None:
         return solvers_own
-    tried = list(filter(None, dict.fromkeys(reasons)))
-    details = {
-        "parameter sets searched": searcher.met,
-        "proofs": " ".join(tried) or "None applies.",
-    }
-    return Finding("undecided", None, f"No proof was found. {searcher.summary()}", details=details)
+    details: dict[str, Any] = {"parameter sets searched": searcher.met}
+    details["parameter sets confirmed"] = searcher.confirmed
+    details["proofs"] = " ".join(filter(None, dict.fromkeys(reasons))) or "No method applies."
+    reason = f"{_no_proof(question.conclusion)}, and {searcher.summary()}"
+    return Finding("undecided", None, reason, details=details)
+
+
+def _no_proof(conclusion: Statement) -> str:
+    """The start of the sentence on an undecided claim, which says how a proof was sought."""
+    if is_relational(conclusion):
+        return "We found no proof by algebra"
+    methods = (_METHODS.get(leaf.name) for leaf in leaves(conclusion) if isinstance(leaf, Form))
+    method = next(filter(None, methods), None)
+    return f"We found no proof from {method}" if method else "We found no proof"
 
 
 def _attempts(question: Question) -> Iterator[Finding]:
@@ -256,7 +287,7 @@ def _attempts(question: Question) -> Iterator[Finding]:
             with clock.limited(PROOF_SECONDS):
                 found = next(attempts, None)
         except ComputationError as error:
-            found = undecided(f"The algebra gave up: {error}.")
+            found = undecided(f"An attempt at a proof was stopped: {error}.")
         if found is None:
             return
         logger.info("A method of proof says %s. %s", found.verdict, found.reason)

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from predprey.claims.report.figures import (
     stamp_changes,
     stamp_reconstruction,
 )
+from predprey.claims.report.models import stored
 from predprey.claims.report.record import ClaimRecord
 from predprey.claims.report.wording import sentence
 from predprey.claims.scripts.own import with_own_script
@@ -293,15 +295,16 @@ class Ledger(display.Tabular):
         if bool(correction) != (corrected is not None):
             raise InputError(f"{id}: a correction needs both its statement and its own check")
         if corrected is not None and not corrected.holds:
-            raise InputError(f"{id}: the correction is not established. {corrected}")
+            raise self._unexpected(id, "the correction is not established", corrected)
         if impact is not None:
             one_of(impact, IMPACTS, "kind of impact")
             if finding.verdict != "refuted":
-                raise InputError(f"{id}: only a refuted claim has an impact. {finding}")
+                raise self._unexpected(id, "only a refuted claim has an impact", finding)
         if follows is not None:
             earlier = self.claims[one_of(follows, self.claims, "recorded claim")]
             if earlier.finding.verdict != finding.verdict:
-                raise InputError(f"{id} cannot follow {follows}, which has another verdict")
+                fault = f"it cannot follow {follows}, which has another verdict"
+                raise self._unexpected(id, fault, finding)
             follows = earlier.follows or follows
         if script is not None:
             finding = with_own_script(finding, script, self.name)
@@ -310,8 +313,23 @@ class Ledger(display.Tabular):
                 raise InputError(f"{id}: there is a script for a correction, but no correction")
             corrected = with_own_script(corrected, correction_script, self.name)
         claim = Claim(id, where, statement, finding, correction, corrected, impact, follows, remark)
-        self.claims[id] = replace(claim, values_note=self._changed.verdict_note())
+        note = self._changed.verdict_note()
+        self.claims[id] = replace(claim, notation=self._notation, values_note=note)
         return self.claims[id]
+
+    def _unexpected(self, id: str, fault: str, found: Finding) -> InputError:
+        """The error for a finding that does not have the verdict which the caller counts on."""
+        verdict = f"{found.verdict}. {found.reason}"
+        if not self._changed.originals:
+            return InputError(f"{id}: {fault}. The verdict is: {verdict}")
+        return InputError(
+            f"{id} no longer has the verdict that this notebook explains, most likely because the "
+            "paper's equations or formulas were edited. Its claims, corrections and text are about "
+            "the paper's own model, so undo the edit; parameter values can be changed in the first "
+            "cell. To analyse other equations, open the notebook your_model.ipynb. To judge claims "
+            "about them, write a claims file and run `predprey audit` on it. "
+            f"(Here {fault}. The verdict is now: {verdict})"
+        )
 
     def about(
         self,
@@ -320,7 +338,10 @@ class Ledger(display.Tabular):
         let: Mapping[str, Any] | None = None,
         points: Mapping[str, Any] | None = None,
     ) -> None:
-        """Set the model and the paper's names for the calls of `claim` that follow.
+        """Set the model and the paper's names for the claims that follow.
+
+        `claim` reads its statements in these terms. The results file names this model for each
+        claim, also for one from `check`, whose script starts from its equations if it uses them.
 
         Parameters
         ----------
@@ -597,12 +618,22 @@ class Ledger(display.Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the results file."""
+        models: list[dict[str, Any]] = []
+        claims = []
+        for claim in self._ordered():
+            claims.append(claim.to_dict())
+            if claim.notation is not None:
+                if (model := stored(claim.notation)) not in models:
+                    models.append(model)
+                claims[-1]["model"] = models.index(model)
         return {
             "format": FORMAT,
+            "version": version("predprey"),
             "paper": self.name,
             "citation": self.citation,
             "changes": display.data(self.changes),
-            "claims": [claim.to_dict() for claim in self._ordered()],
+            "models": models,
+            "claims": claims,
             "figures": list(self._figures.values()),
             "headlines": list(self._headlines.values()),
             "assumptions": list(self.assumptions),

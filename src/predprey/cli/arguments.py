@@ -75,7 +75,7 @@ def _add_reports(commands: Any) -> None:
     summary = "judge the claims of a paper, and find counterexamples"
     sub = _command(commands, "audit", summary, takes_model=False)
     sub.add_argument("claims", metavar="CLAIMS", help="a claims file, or the name of a shipped one")
-    sub.add_argument("--out", type=Path, metavar="DIR", help="write the results, HTML and LaTeX")
+    sub.add_argument("--out", type=Path, metavar="DIR", help="write the report and scripts")
     sub.add_argument("--strict", action="store_true", help="exit with 2 if a claim was not read")
 
     sub = _command(commands, "reproduce", "run the papers' notebooks", takes_model=False)

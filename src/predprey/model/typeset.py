@@ -19,7 +19,7 @@ def equation_rows(equations: Mapping[str, sympy.Expr]) -> list[str]:
     return rows
 
 
-def markdown(model: ModelParts) -> str:
+def markdown(model: ModelParts, with_notes: bool = True) -> str:
     """Return the typeset equations and values, under the name and description as literal text."""
     paragraphs = []
     if model.name.strip():
@@ -38,7 +38,8 @@ def markdown(model: ModelParts) -> str:
     if model.signed:
         signed = ", ".join(f"${display.latex_name(name)}$" for name in model.signed)
         paragraphs.append(f"May be negative: {signed}.")
-    paragraphs += [f"Warning: {display.escape(note)}" for note in model.notes]
+    if with_notes:
+        paragraphs += [f"Warning: {display.escape(note)}" for note in model.notes]
     return "\n\n".join(paragraphs)
 
 

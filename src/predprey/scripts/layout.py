@@ -17,6 +17,9 @@ _PLACEHOLDER = re.compile("\ue000([0-9]+)\ue001")  # between two characters for 
 _STRING = re.compile(r'"[^"\n]*"')
 _WORD = re.compile(r"(?<![.\w])[A-Za-z_]\w*")
 _BREAK_BEFORE = re.compile(r" (?:[-+<>]|==|<=|>=|and|or|for|if) ")
+# In a notebook, a script that took one of these names would spoil it for the scripts that follow.
+_BUILT_IN = {"abs", "all", "any", "complex", "dict", "enumerate", "float", "int", "len", "list"}
+_BUILT_IN |= {"map", "max", "min", "next", "range", "round", "set", "sorted", "sum", "tuple", "zip"}
 # Each import, by a pattern of the code that needs it. Every script imports all of sympy.
 _IMPORTS = {
     r"\bnp\.": "import numpy as np",
@@ -36,7 +39,7 @@ def placeholder(number: int) -> str:
 def identifiers(wishes: Sequence[str], code: Iterable[str]) -> list[str]:
     """Return a Python name for each wish. No two are equal, and none is a word of the code."""
     taken = {word for line in code for word in _WORD.findall(_STRING.sub("", line))}
-    taken |= {*keyword.kwlist, "symbols", "map", "Rational"}
+    taken |= {*keyword.kwlist, *_BUILT_IN, "symbols", "Rational"}
     plain = [_identifier(wish) for wish in wishes]
     chosen = []
     for name in plain:

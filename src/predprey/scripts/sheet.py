@@ -242,6 +242,11 @@ class Sheet:
         written = (code for section in self._sections for code, _ in section.lines)
         return any("assert " in code for code in [*written, *self._own_lines])
 
+    def is_used(self, variable: sympy.Symbol) -> bool:
+        """Return whether a variable appears in any line but the one that defines it."""
+        lines = (code for section in self._sections for code, _ in section.lines)
+        return sum(self._placeholder(variable) in code for code in lines) > 1
+
     def _head(self, section: _Section) -> list[tuple[str, str]]:
         """Return the lines that give each symbol of a section its sign or its value."""
         groups: dict[Assumption, list[sympy.Symbol]] = {}

@@ -1,5 +1,6 @@
 """Read a claims file. A fault in one claim is kept for that claim, and stops no other."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -15,7 +16,7 @@ from predprey.model.formulas import limits
 from predprey.model.model import Model
 
 MOST_CLAIMS = 500  # far more than a paper makes; it keeps a runaway file from taking hours
-_KEYS = ("format", "model", "citation", "let", "points", "claims")
+_KEYS = ("format", "model", "title", "citation", "let", "points", "claims")
 _CLAIM_KEYS = ("id", "where", "claim", "if", "iff", "at", "free", "remark")
 
 
@@ -54,6 +55,7 @@ class ClaimsFile:
     points: Any
     entries: tuple[Entry, ...]
     notes: tuple[str, ...]
+    title: str = ""
 
 
 def read(path: str | PathLike[str]) -> ClaimsFile:
@@ -74,7 +76,14 @@ def read(path: str | PathLike[str]) -> ClaimsFile:
     if doubt:
         notes.append(f"The file {doubt}.")
     citation, tables = _words(table.get("citation", "")), (table.get("let"), table.get("points"))
-    return ClaimsFile(path.stem, citation, model, *tables, entries, (*model.notes, *notes))
+    title = _words(table.get("title", "")) or _title_in(citation)
+    return ClaimsFile(path.stem, citation, model, *tables, entries, (*model.notes, *notes), title)
+
+
+def _title_in(citation: str) -> str:
+    """The paper's title, if its citation has that in quotation marks; else the whole citation."""
+    quoted = re.search(r'["“](.+?)[,.]?["”]', citation)
+    return quoted[1] if quoted else citation
 
 
 def _entries(table: dict[str, Any]) -> tuple[tuple[Entry, ...], list[str]]:

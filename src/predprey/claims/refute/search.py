@@ -57,6 +57,7 @@ _FAR_FROM_ONE = 10  # a value beyond this factor from 1 is also tried as each of
 _SMALL_VALUES = tuple(map(sympy.Rational, ("2", "1/2", "10", "1/10")))
 _NUDGE = sympy.Rational(1, 10**6)  # a counterexample that this relative change removes is fragile
 _NUDGE_SIZES = 7  # parameters are nudged by so many different multiples, to leave any thin set
+_ON_A_BORDERLINE = " This is a borderline case: after a slight change of the values it is true."
 
 
 def examine(question: Question, values: Values, thorough: bool = True) -> Finding:
@@ -67,7 +68,7 @@ def examine(question: Question, values: Values, thorough: bool = True) -> Findin
             found = case.finding()
     except (ComputationError, InputError) as error:
         logger.debug("No verdict at %s: %s", dict(values), error)
-        return undecided(f"A method gave up: {error}.")
+        return undecided(f"The computation at these values was stopped: {error}.")
     if found.verdict != "refuted":
         return found
     witness = {name: _readable(value) for name, value in found.witness.items()}
@@ -173,7 +174,7 @@ class Search:
             values, found = self._borderline
             holds_nearby = "holds" in self._nearby(values)
             found = self._simplest(dict(values), found, robust=False)
-            note = " We found it to fail only on a borderline." if holds_nearby else ""
+            note = _ON_A_BORDERLINE if holds_nearby else ""
             return replace(found, reason=found.reason + note)
         for values in self._open[: 0 if self.most else THOROUGH_CASES]:
             if time.process_time() - began > 2 * SEARCH_SECONDS:
@@ -183,17 +184,18 @@ class Search:
         return None
 
     def summary(self) -> str:
-        """The sentences that say how much was searched, for a claim that stays undecided."""
+        """The end of the sentence on an undecided claim: at how many sets it was confirmed."""
         if not self.met:
-            return "The search found no parameters at which the hypotheses hold."
-        sets = f"{self.met} parameter sets that meet"
-        if self.met == 1:
-            sets = "1 parameter set that meets"
-        doubt = "".join(f" Elsewhere: {reason}" for reason, _ in self._doubts.most_common(1))
-        return (
-            f"No counterexample was found among {sets} the hypotheses, drawn over many "
-            f"decades and beside the thresholds. It was confirmed at {self.confirmed}.{doubt}"
-        )
+            return "a search found no parameter values that meet the hypotheses."
+        search = "a search for a counterexample"
+        sets = f"{self.met} {'set' if self.met == 1 else 'sets'} of parameter values"
+        if self.confirmed == self.met:
+            return f"{search} confirmed the claim at each of {sets}."
+        why = "".join(f" The usual obstacle: {reason}" for reason, _ in self._doubts.most_common(1))
+        if not self.confirmed:
+            return f"{search} could not decide the claim at any of {sets}.{why}"
+        confirmed = f"confirmed the claim at only {self.confirmed} of {sets}"
+        return f"{search} {confirmed}, leaving the others undecided.{why}"
 
     def _simplest(
         self, values: dict[sympy.Symbol, sympy.Expr], found: Finding, robust: bool

@@ -8,6 +8,7 @@ from typing import Any
 
 from predprey import display
 from predprey.claims.meaning.theorem import Theorem
+from predprey.claims.read.notation import Notation
 from predprey.claims.report.wording import definitions, sentence
 from predprey.claims.scripts.whole import script_of
 from predprey.finding import Finding
@@ -40,6 +41,8 @@ class ClaimRecord:
         The formal statements, if the claim was written in the forms of a claims file.
     read : bool
         False for a claim of a claims file that could not be read, and so is undecided.
+    notation : Notation or None
+        The model that the claim is about, with the paper's abbreviations and points.
     script, correction_script : str or None
         Python source that checks the verdict, or the correction, without predprey. It is None if
         the claim is not decided, or if no step of it can be checked so.
@@ -57,6 +60,7 @@ class ClaimRecord:
     theorem: Theorem | None = field(default=None, repr=False, compare=False)
     corrected_theorem: Theorem | None = field(default=None, repr=False, compare=False)
     read: bool = field(default=True, repr=False)
+    notation: Notation | None = field(default=None, repr=False, compare=False)
 
     @property
     def correction_in_full(self) -> str:
@@ -67,14 +71,19 @@ class ClaimRecord:
     def workings(self) -> Script | None:
         """The script of the verdict, with its key formulas and whether it is self-contained."""
         verdict = "holds" if self.finding.holds else "is false"
-        return script_of(self.finding, f"{self.title} {verdict}: {self.statement}")
+        return self._script_of(self.finding, f"{self.title} {verdict}: {self.statement}")
 
     @cached_property
     def correction_workings(self) -> Script | None:
         """The same as `workings`, for the correction."""
         if self.corrected is None:
             return None
-        return script_of(self.corrected, f"The correction of {self.id}: {self.correction}")
+        return self._script_of(self.corrected, f"The correction of {self.id}: {self.correction}")
+
+    def _script_of(self, finding: Finding, heading: str) -> Script | None:
+        """A finding's script. That of a formal statement types in its model by itself."""
+        model = self.notation.model if self.notation and not self.theorem else None
+        return script_of(finding, heading, model)
 
     @property
     def script(self) -> str | None:

@@ -160,6 +160,8 @@ def _as_strict_toml(text: str) -> tuple[str, Lines]:
             lines["", table] = number
             if table.isidentifier():
                 line = f"[{_key(heading[1].strip())}]"
+        elif equals and key.startswith("{") and "}" not in key:  # one table of a long list
+            line = _inline(line)
         elif equals:
             name = restore(key)[1:-1] if _PLACEHOLDER.fullmatch(key) else key
             name = name.replace("\\\\", "\\")
