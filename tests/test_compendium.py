@@ -7,7 +7,8 @@ import struct
 import pytest
 from support import ROOT, shared
 
-from predprey.batch.pages import VERDICTS, pages
+from predprey.batch.pages import pages
+from predprey.batch.summary import VERDICTS, updated_readme
 from predprey.claims.ledger import IMPACTS
 
 # For each paper: the prefix and number of the claims that it must cover, and its figures.
@@ -72,15 +73,10 @@ def test_every_figure_is_a_print_sized_file_with_its_numbers():
     assert {ROOT / figure["file"] for figure in FIGURES} == set(ROOT.glob("figures/*/*.png"))
 
 
-def test_the_readme_counts_the_verdicts_rightly():
-    holds, refuted, missing, _ = (sum(c["verdict"] == v for c in CLAIMS.values()) for v in VERDICTS)
-    counts = f"Of {len(CLAIMS)} claims, {holds} hold, {refuted} are refuted and {missing} cannot"
+def test_the_readme_s_findings_are_not_stale():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    assert counts in readme
-    by_impact = {i: [c for c in CLAIMS.values() if c.get("impact") == i] for i in IMPACTS}
-    assert all(f"| `{impact}` | {len(some)} |" in readme for impact, some in by_impact.items())
-    distinct = {claim.get("follows", claim["id"]) for claim in by_impact["conclusion"]}
-    assert f"{len(distinct)} distinct mistakes that change a conclusion" in readme
+    assert f"Of {len(CLAIMS)} claims" in readme
+    assert updated_readme(readme, list(RESULTS.values())) == readme, "run make figures"
 
 
 def test_the_findings_and_the_gallery_are_not_stale():

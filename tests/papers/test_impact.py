@@ -67,8 +67,10 @@ def test_the_findings_lead_with_conclusions_and_count_a_mistake_once(ledger):
     text = pages([ledger.to_dict()])["docs/findings.md"]
     _, conclusions, scoreboard, copy, _ = text.split("\n## ")
     assert "A theorem. | Less." in conclusions and "A formula." not in conclusions
-    assert "| all | 2 | 0 | 1 | 0 | 1 | 1 |" in scoreboard  # one mistake, and the copy apart
-    assert "| all | 6 | 1 | 4 | 1 | 0 | 4 |" in scoreboard
+    assert "| all | 2 | 0 | 1 | 0 | 1 |" in scoreboard  # one mistake
+    assert "| all | 6 | 1 | 3 | 1 | 0 | 1 | 4 |" in scoreboard  # the fault of our copy is apart
+    assert "Of 6 claims, 1 hold, 3 are refuted and 1 cannot" in text and "Another 1 fail" in text
+    assert "2 change a conclusion, and they come from 1 distinct" in text
     assert "A formula." in copy
 
 
@@ -88,5 +90,5 @@ def test_a_released_results_file_opens_in_the_index(tmp_path):
     parameters, *code = (cell.source for cell in cells if cell.cell_type == "code")
     variables = {}
     exec("\n".join([parameters, f"out = {str(tmp_path)!r}", *code]), variables)
-    assert variables["notes"] == ["The results files give no impact for 6 claims."]
-    assert variables["rows"][3][:4] == ["santosh_kumar", 13, 6, 6]
+    assert "no impact for SK-04, SK-06, SK-08, SK-10, SK-11, SK-13." in variables["scoreboard"]
+    assert "santosh_kumar.ipynb) | 13 | 6 | 6 |" in variables["scoreboard"]

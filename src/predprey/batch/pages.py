@@ -1,19 +1,17 @@
 """The findings and the gallery: Markdown pages written from the papers' results files."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePosixPath
 from typing import Any
 
 from predprey import display, inline
-from predprey.claims.ledger import IMPACTS
+from predprey.batch import summary
+from predprey.batch.summary import Record, author, notebook, table, words
 from predprey.claims.report.record import comment
 
-Record = Mapping[str, Any]
-VERDICTS = ("holds", "refuted", "not reproducible", "undecided")
-_COUNTED = [impact for impact in IMPACTS if impact != "copy"]
 _NOTICE = "<!-- Written by `make figures` from data/results. Edit the notebooks, not this page. -->"
+_GALLERY_WIDTH = 520  # of a picture, in pixels
 
 
 def pages(results: Sequence[Record]) -> dict[str, str]:
@@ -22,29 +20,14 @@ def pages(results: Sequence[Record]) -> dict[str, str]:
     return {file: "\n\n".join([_NOTICE, *blocks]) + "\n" for file, blocks in made.items()}
 
 
-def _literal(words: str) -> str:
-    """Plain text in Markdown, still readable as source."""
-    return re.sub(r"[\\`*$|\[~]|<(?=[A-Za-z/!])|\b_|_\b", r"\\\g<0>", " ".join(words.split()))
-
-
-def _words(text: Any) -> str:
-    return display.prose(str(text), _literal)
-
-
 def _statement(claim: Record) -> str:
     """The statement of a claim or of its correction, typeset if possible."""
-    return str(claim.get("typeset") or _words(claim["statement"]))
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
-    lines = [header, [":--"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+    return str(claim.get("typeset") or words(claim["statement"]))
 
 
 def _heading(paper: Record) -> Iterator[str]:
-    name = paper["paper"]
-    yield f"## {name}"
-    yield f"{_words(paper['citation'])}. See the [notebook](../notebooks/{name}.ipynb)."
+    yield f"## {author(paper)}"
+    yield f"{words(paper['citation'])}. See the [notebook]({notebook(paper)})."
     if paper["changes"]:
         yield (
             f"This run changed {_values(paper['changes'])}. The verdicts use the unchanged values. "
@@ -55,18 +38,20 @@ def _heading(paper: Record) -> Iterator[str]:
 def _findings(results: Sequence[Record]) -> Iterator[str]:
     yield "# Findings"
     yield (
-        "Every claim that we checked, with its verdict, the evidence, and the correction of a "
-        "false one. `refuted` covers both a misprint and a false theorem, so each refuted claim "
-        "also has an impact. That label is model-labelled: a judgement, not a computation. "
-        "[Methods](methods.md) has the rules, and the notebooks show the derivations."
+        "Look up any claim that we checked. The main findings come first, in words. Then each "
+        "claim has its [verdict](glossary.md#verdicts), its "
+        "[kind of evidence](glossary.md#kinds-of-evidence) and, if it is false, a correction and "
+        "an [impact](glossary.md#impact). The notebooks show the derivations."
     )
-    claims = [claim for paper in results for claim in paper["claims"]]
-    yield from _selection("What changes a conclusion", claims, "conclusion")
-    yield from _scoreboard(results)
-    yield from _selection("Faults of our copy", claims, "copy")
+    yield summary.counts(results)
+    if headlines := summary.main_findings(results):
+        yield from ("## Main findings", headlines)
+    yield from _selection("What changes a conclusion", results, "conclusion")
+    yield from ("## Scoreboard", summary.scoreboard(results))
+    yield from _selection("Faults of our copy", results, "copy")
     for paper in results:
         yield from _heading(paper)
-        yield _table(
+        yield table(
             ["claim", "statement", "verdict", "impact", "remark"],
             [
                 [_link(c), _statement(c), _verdict(c), c.get("impact", ""), _comment(c)]
@@ -74,52 +59,24 @@ def _findings(results: Sequence[Record]) -> Iterator[str]:
             ],
         )
         for claim in paper["claims"]:
-            yield from _claim(claim, paper["paper"])
+            yield from _claim(claim, paper)
         if paper["assumptions"]:
-            yield f"### Our assumptions for {paper['paper']}"
-            yield "\n".join(f"- {_words(assumption)}" for assumption in paper["assumptions"])
+            yield f"### Our assumptions for {author(paper)}"
+            yield "\n".join(f"- {words(assumption)}" for assumption in paper["assumptions"])
 
 
-def _selection(title: str, claims: Sequence[Record], impact: str) -> Iterator[str]:
+def _selection(title: str, results: Sequence[Record], impact: str) -> Iterator[str]:
     """The claims of one impact, each beside its correction."""
     rows = [
-        [_link(c), _statement(c), _finding(c), _comment(c)]
-        for c in claims
+        [f"{author(paper)}, {_link(c)}", _statement(c), _finding(c), _comment(c)]
+        for paper in results
+        for c in paper["claims"]
         if c.get("impact") == impact
     ]
     if rows:
         yield f"## {title}"
-        yield _table(["claim", "statement", "what we find", "remark"], rows)
-
-
-def _scoreboard(results: Sequence[Record]) -> Iterator[str]:
-    """The refuted claims by impact, and all claims by verdict."""
-    groups = {f"[{p['paper']}](#{p['paper']})": p["claims"] for p in results}
-    groups["all"] = [claim for paper in results for claim in paper["claims"]]
-    impacts, verdicts = [], []
-    for name, claims in groups.items():
-        count = Counter(claim["verdict"] for claim in claims)
-        verdicts.append([name, len(claims), *(count[v] for v in VERDICTS), _distinct(claims)])
-        refuted = [claim for claim in claims if claim["verdict"] == "refuted"]
-        count = Counter(claim.get("impact") for claim in refuted)
-        mistakes = _distinct([claim for claim in refuted if claim.get("impact") != "copy"])
-        impacts.append([name, *(count[i] for i in _COUNTED), mistakes, count["copy"]])
-    yield "## Scoreboard"
-    yield (
-        "The refuted claims by impact. Claims that stem from one mistake count as one distinct "
-        "mistake. The counts say how much a reader must check, and are no ranking of the papers."
-    )
-    yield _table(["paper", *_COUNTED, "distinct mistakes", "faults of our copy"], impacts)
-    yield "\n".join(f"- `{impact}`: {meaning}." for impact, meaning in IMPACTS.items())
-    if bare := [c["id"] for c in groups["all"] if c["verdict"] == "refuted" and "impact" not in c]:
-        yield f"The results files give no impact for {_words(', '.join(bare))}."
-    yield "All claims by verdict. The last column leaves out those that repeat another."
-    yield _table(["paper", "claims", *VERDICTS, "distinct claims"], verdicts)
-
-
-def _distinct(claims: Sequence[Record]) -> int:
-    """Count the claims, with those that follow from one claim counted as that claim."""
-    return len({claim.get("follows", claim["id"]) for claim in claims})
+        yield "The symbols are each paper's own. A claim's link leads to their definitions."
+        yield table(["paper and claim", "statement", "what we find", "remark"], rows)
 
 
 def _link(claim: Record) -> str:
@@ -127,12 +84,12 @@ def _link(claim: Record) -> str:
 
 
 def _comment(claim: Record) -> str:
-    return _words(comment(claim.get("remark", ""), claim.get("follows")))
+    return words(comment(claim.get("remark", ""), claim.get("follows")))
 
 
 def _finding(claim: Record) -> str:
     """The correction of a claim or, if it has none, the reason for its verdict."""
-    return _statement(claim["correction"]) if "correction" in claim else _words(claim["reason"])
+    return _statement(claim["correction"]) if "correction" in claim else words(claim["reason"])
 
 
 def _evidence(finding: Record) -> str:
@@ -156,13 +113,13 @@ def _value(value: Any) -> str:
     if isinstance(value, list):
         return "(" + ", ".join(map(_value, value)) + ")"
     formula = inline.to_latex(display.text(value), display.latex_name)
-    return f"${formula}$" if formula else _words(value)
+    return f"${formula}$" if formula else words(value)
 
 
-def _claim(claim: Record, paper: str) -> Iterator[str]:
+def _claim(claim: Record, paper: Record) -> Iterator[str]:
     yield f"### {claim['id']}"
-    derivation = f"../notebooks/{paper}.ipynb#{claim['id'].lower()}"
-    yield f"*{_words(claim['where'])}.* {_statement(claim)} [Derivation]({derivation})"
+    derivation = notebook(paper, claim["id"])
+    yield f"*{words(claim['where'])}.* {_statement(claim)} [Derivation]({derivation})"
     if "definitions" in claim:
         yield f"Here {claim['definitions']}."
     yield "\n".join(_outline(claim, ""))
@@ -179,10 +136,10 @@ def _outline(finding: Record, indent: str) -> Iterator[str]:
     witness = (
         f" Witness: {_values(finding['witness'])}." if "witness" in finding and not parts else ""
     )
-    yield f"{_verdict(finding)}. {_words(finding['reason'])}{witness}"
+    yield f"{_verdict(finding)}. {words(finding['reason'])}{witness}"
     for label, part in parts.items():
         first, *rest = _outline(part, indent + "  ")
-        yield f"{indent}- {_words(label)}: {first}"
+        yield f"{indent}- {words(label)}: {first}"
         yield from rest
 
 
@@ -195,15 +152,16 @@ def _gallery(results: Sequence[Record]) -> Iterator[str]:
         "values or the objective, and the figure shows those that we chose. "
         "`make figures FORMAT=pdf` puts a vector copy beside each."
     )
-    yield " · ".join(f"[{paper['paper']}](#{paper['paper']})" for paper in results)
+    names = [author(paper) for paper in results]
+    yield " · ".join(f"[{name}](#{name.lower().replace(' ', '-')})" for name in names)
     for paper in results:
         yield from _heading(paper)
         rows = []
         for figure in sorted(paper["figures"], key=_order):
             file = PurePosixPath(figure["file"]).relative_to("figures")
-            picture = f'<a href="{file}"><img src="{file}" width="520" alt="{file.stem}"></a>'
-            rows.append([f"{_figure_title(figure)} {_words(figure['caption'])}", picture])
-        yield _table(["in the paper", "ours"], rows)
+            picture = summary.picture(str(file), file.stem, _GALLERY_WIDTH)
+            rows.append([f"{_figure_title(figure)} {words(figure['caption'])}", picture])
+        yield table(["in the paper", "ours"], rows)
 
 
 def _figure_title(figure: Record) -> str:

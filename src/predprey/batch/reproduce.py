@@ -16,6 +16,7 @@ from predprey.errors import ComputationError, InputError, one_of
 logger = logging.getLogger(__name__)
 
 
+_README = Path("README.md")
 INDEX = "index"
 TUTORIALS = ("first_lesson", "your_model")  # they write no figure files and no results
 
@@ -182,14 +183,18 @@ class _Run:
         return made
 
     def summary(self, results: Sequence[Path]) -> None:
-        """Write the index notebook, the findings and the gallery, from every paper's results."""
+        """Write the index notebook, the findings, the gallery and the README's main findings."""
         from predprey.batch.pages import pages
+        from predprey.batch.summary import updated_readme
 
         for path in results:
             output.write(self.scratch / _results(path.stem), path.read_bytes())
         self.notebooks({INDEX: {}}, results)
-        for file, text in pages([json.loads(path.read_bytes()) for path in results]).items():
+        records = [json.loads(path.read_bytes()) for path in results]
+        for file, text in pages(records).items():
             self.write(Path(file), text)
+        if self.out.resolve() == paths.ROOT and (readme := self.out / _README).exists():
+            self.write(_README, updated_readme(readme.read_text(encoding="utf-8"), records))
 
     def write(self, file: Path, text: str) -> Path:
         """Write one of the files that are listed to the user, and return its path."""
