@@ -7,7 +7,6 @@ that goes elsewhere, such as one on a limit cycle.
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -16,7 +15,10 @@ import numpy as np
 
 from predprey import display, tracing
 from predprey.attractors.attraction_at_totals import attracts_at_totals, own_function_at_totals
+from predprey.attractors.rivals_script import show_rival, show_rival_cycle, show_winner
 from predprey.errors import ComputationError, InputError
+from predprey.exact.at_values.places import shown_by
+from predprey.exact.at_values.stability import show_stability
 from predprey.exact.certificates.attraction import arguments
 from predprey.exact.certificates.bounds.escape import escapes, location
 from predprey.exact.certificates.equilibrium_box import certified
@@ -210,19 +212,22 @@ def obstacle(model: Model, target: Equilibrium, known: Equilibria) -> Finding | 
 
     if target.stability == "unstable" and not target.singular:  # a 0/0 point may yet attract all
         witness = {"rightmost eigenvalue": target.eigenvalues[0]}
-        return Finding("refuted", evidence_for_stability(target), "It is unstable.", witness)
+        found = Finding("refuted", evidence_for_stability(target), "It is unstable.", witness)
+        return shown_by(found, show_stability, model, target)
     others = [e for e in known if e is not target]
     if starts := [e for e in others if e.is_interior and not e.singular]:
         rival = max(starts, key=lambda e: e.stability == "stable")
         kind = "equilibrium" if model.signed else "positive equilibrium"
         reason = f"A start at the {kind} {display.text(rival.shown)} stays there."
         evidence: Evidence = "numerical" if certified(rival) is None else "certified"
-        return Finding("refuted", evidence, reason, location(rival))
-    if stable := [e for e in others if e.stability == "stable"]:
+    elif stable := [e for e in others if e.stability == "stable"]:
         rival = stable[0]
         reason = f"Starts near the stable equilibrium {display.text(rival.shown)} tend to that."
-        return Finding("refuted", evidence_for_stability(rival), reason, location(rival))
-    return None
+        evidence = evidence_for_stability(rival)
+    else:
+        return None
+    found = Finding("refuted", evidence, reason, location(rival))
+    return shown_by(found, show_rival, model, target, rival)
 
 
 def _refute_undecided(model: Model, found: list[Attraction], known: Equilibria) -> list[Attraction]:
@@ -243,7 +248,9 @@ def _refutation(
     """Refute an item by the `winner` that attracts all, a region that keeps starts, or a cycle."""
     if winner is not None:
         reason = f"Every positive start tends to {display.text(winner.equilibrium.shown)}."
-        return Finding("refuted", winner.finding.evidence, reason, winner.state)
+        found = Finding("refuted", winner.finding.evidence, reason, winner.state)
+        pair = item.equilibrium, winner.equilibrium
+        return shown_by(found, show_winner, model, *pair, winner.finding)
     if model.is_delayed:
         return None
     on_orthant = not model.signed and not isinstance(model, ReducedModel)
@@ -252,7 +259,10 @@ def _refutation(
         escape = _attempt("a surface crossed in one direction", lambda: next(proofs, item.finding))
         if escape.verdict == "refuted":
             return escape
-    return deepcopy(_cycle(model))  # It is cached, and the caller may change its witness.
+    if (cycle := _cycle(model)) is None:
+        return None
+    # It is cached, and the caller may change its witness.
+    return replace(cycle, witness=dict(cycle.witness), details=dict(cycle.details))
 
 
 @lru_cache(maxsize=1)
@@ -274,7 +284,8 @@ def _cycle(model: Model) -> Finding | None:
                     f"The witness lies on a cycle of period {cycle.period:.4g} ({cycle.stability})."
                 )
                 details = {"period": cycle.period, "a run of one period closes to": CLOSURE}
-                return Finding("refuted", "numerical", reason, start, details)
+                rival = Finding("refuted", "numerical", reason, start, details)
+                return shown_by(rival, show_rival_cycle, model, start, cycle.period, lowest == 0)
     except ComputationError as error:
         logger.debug("No cycle serves as a counterexample: %s", error)
     return None

@@ -1,0 +1,1 @@
+"""Write into a script what a model does at given values: equilibria, stability and runs."""
