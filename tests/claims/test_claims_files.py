@@ -98,7 +98,7 @@ def test_a_bad_claim_stops_no_other(write):
     bad = ['claim = "stabel(E)"', 'claim = "stable(E)"\niif = "K > 1"', "claim = 3", 'id = "x"']
     bad.append('claim = "A > 0"')
     text = SHORT.replace("[points]", 'A = "B"\nB = "A"\n[points]')
-    audit = pp.audit(write(text + "".join(f"[[claims]]\n{claim}\n" for claim in bad)))
+    audit = pp.audit(write(text + "".join(f"[[claims]]\n{claim}\n" for claim in bad)), jobs=1)
     assert verdicts(audit) == "rhuuuuu"
     causes = ('mean "stable"', 'key "iif"', "in quotes", "no line", "circle")
     assert all(cause in note for cause, note in zip(causes, audit.notes, strict=True))

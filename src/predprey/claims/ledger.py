@@ -618,14 +618,18 @@ class Ledger(display.Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the results file."""
+        return self._results_of(self._ordered())
+
+    def _results_of(self, claims: Iterable[Claim]) -> dict[str, Any]:
+        """The content of a results file that has only these of the claims."""
         models: list[dict[str, Any]] = []
-        claims = []
-        for claim in self._ordered():
-            claims.append(claim.to_dict())
+        records = []
+        for claim in claims:
+            records.append(claim.to_dict())
             if claim.notation is not None:
                 if (model := stored(claim.notation)) not in models:
                     models.append(model)
-                claims[-1]["model"] = models.index(model)
+                records[-1]["model"] = models.index(model)
         return {
             "format": FORMAT,
             "version": version("predprey"),
@@ -633,7 +637,7 @@ class Ledger(display.Tabular):
             "citation": self.citation,
             "changes": display.data(self.changes),
             "models": models,
-            "claims": claims,
+            "claims": records,
             "figures": list(self._figures.values()),
             "headlines": list(self._headlines.values()),
             "assumptions": list(self.assumptions),

@@ -77,6 +77,8 @@ def _add_reports(commands: Any) -> None:
     sub.add_argument("claims", metavar="CLAIMS", help="a claims file, or the name of a shipped one")
     sub.add_argument("--out", type=Path, metavar="DIR", help="write the report and scripts")
     sub.add_argument("--strict", action="store_true", help="exit with 2 if a claim was not read")
+    sub.add_argument("--effort", type=int, default=1, metavar="N", help="search N times as long")
+    sub.add_argument("--jobs", type=int, metavar="N", help="claims at once (one for each core)")
 
     sub = _command(commands, "reproduce", "run the papers' notebooks", takes_model=False)
     sub.add_argument("papers", nargs="*", metavar="PAPER", help="which papers (all)")

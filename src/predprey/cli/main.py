@@ -1,7 +1,8 @@
 """Run one command: read its arguments, call one public function, and write the result.
 
 The result is computed and turned into text in a worker process (see `runtime.supervisor`). Only
-then is it written, by this process, so that a failure or Ctrl-C leaves no partial output.
+then is it written, by this process, so that a failure or Ctrl-C leaves no partial output. The
+exception is an audit, whose verdicts are printed one by one (see `verdicts`).
 """
 
 import json
@@ -11,8 +12,8 @@ import signal
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from typing import Any, NamedTuple
 import predprey
 from predprey import output, progress, tracing
 from predprey.cli.arguments import parser
+from predprey.cli.verdicts import Verdict, VerdictPrinter
 from predprey.errors import InputError, PredPreyError
 from predprey.runtime.interrupts import uninterrupted
 
@@ -47,21 +49,25 @@ def main(argv: Sequence[str] | None = None) -> int:
     A program that passes `argv` may have threads, and is not safe to fork: it gets no supervisor.
     """
     args = parser().parse_args(argv)
-    work = partial(_work, args)
+    printer = VerdictPrinter(args.json, progress.watched())
     _set_encodings(args)
     # SIGTERM is treated like Ctrl-C.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         from predprey.runtime.supervisor import supervised  # here, as --help has no use for it
 
-        texts = supervised(work, f"predprey {args.command}") if argv is None else work()
-        _write(texts)
+        work, title = partial(_work, args), f"predprey {args.command}"
+        receive = printer.receive
+        texts = supervised(work, title, receive) if argv is None else work(receive)
+        _write(texts._replace(printed=printer.rest_of(texts.printed)))
         if texts.refusal:
             raise InputError(texts.refusal)
     except PredPreyError as error:
         print(f"predprey: {error}", file=sys.stderr)
         return _STATUS_BAD_INPUT if isinstance(error, InputError) else _STATUS_FAILED
     except KeyboardInterrupt:
+        with suppress(BrokenPipeError):  # Ctrl-C has ended the reader too
+            printer.interrupted()
         print("predprey: interrupted", file=sys.stderr)
         return _STATUS_INTERRUPTED
     except BrokenPipeError:  # the reader, such as head, has all it wants
@@ -81,15 +87,25 @@ def _set_encodings(args: Namespace) -> None:
         sys.stdout.reconfigure(encoding="utf-8", newline="\n")  # the same bytes as --csv FILE
 
 
-def _work(args: Namespace) -> _Texts:
+def _work(args: Namespace, send: Callable[[Verdict], None]) -> _Texts:
     """Compute the command's result, and return it as the texts to be written."""
     trace = tracing.shown() if args.verbose else nullcontext()
     with trace, tracing.step(logger, args.command):
-        result = _compute(args)
+        result = _audit(args, send) if args.command == "audit" else _compute(args)
         texts = _render(result, args)
     if args.command == "audit" and args.strict and result.unread:
         return texts._replace(refusal=f"these claims were not read: {', '.join(result.unread)}")
     return texts
+
+
+def _audit(args: Namespace, send: Callable[[Verdict], None]) -> Any:
+    """Return the audit that the arguments ask for, and send each verdict when it is ready."""
+    from predprey.batch.audit import run
+
+    options = {"changes": dict(args.set), "effort": args.effort, "jobs": args.jobs}
+    # The audit repeats the warnings about its model among its notes.
+    with warnings.catch_warnings(action="ignore", category=predprey.ModelWarning):
+        return run(args.claims, args.out, lambda audit, id: send(Verdict.of(audit, id)), **options)
 
 
 def _compute(args: Namespace) -> Any:
@@ -98,10 +114,6 @@ def _compute(args: Namespace) -> Any:
     if args.command == "reproduce":
         options = {"figure_format": args.format, "jobs": args.jobs, "force": args.force}
         return predprey.reproduce(args.papers, out=args.out, changes=changes, **options)
-    if args.command == "audit":
-        # The audit repeats the warnings about its model among its notes.
-        with warnings.catch_warnings(action="ignore", category=predprey.ModelWarning):
-            return predprey.audit(args.claims, out=args.out, changes=changes)
     model = _load(args.model).set(changes).with_signed(*args.signed)
     match args.command:
         case "equilibria":

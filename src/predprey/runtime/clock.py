@@ -20,6 +20,7 @@ from collections.abc import Iterator
 from types import FrameType
 
 from predprey.errors import ComputationError
+from predprey.runtime import effort
 
 # An exception that is raised inside a finaliser is lost, so it is raised again after this time.
 _REPEAT_SECONDS = 1.0
@@ -36,8 +37,10 @@ def limited(seconds: float) -> Iterator[None]:
     """Stop the block with a TimeLimitError once it has used this much processor time.
 
     It works on every system and in every thread. Limits may be nested: the error comes out of the
-    block whose time has passed, so code inside that block cannot catch it and carry on.
+    block whose time has passed, so code inside that block cannot catch it and carry on. A user who
+    asks for more `effort` gets so many times as long.
     """
+    seconds *= effort.factor()
     alarm = _Timer(seconds) if _timer_is_free() else _Watchdog(seconds)
     try:
         try:

@@ -5,8 +5,8 @@ off, and z3 and IPOPT take the signal for themselves. So the worker never sees C
 the supervisor, receives it and ends the worker by SIGTERM, whose default action works anywhere
 except inside `interrupts.uninterrupted`.
 
-The worker sends pairs (kind, content) through a pipe: any number of the kinds "say" (a message) and
-"show" (a progress bar), and at last one "result" or "error".
+The worker sends pairs (kind, content) through a pipe: any number of the kinds "say" (a message),
+"show" (a progress bar) and "part" (of the result), and at last one "result" or "error".
 """
 
 import os
@@ -14,6 +14,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
@@ -25,24 +26,28 @@ from predprey.runtime.interrupts import uninterrupted
 from predprey.runtime.status_line import StatusLine
 
 T = TypeVar("T")
+Receiver = Callable[[Any], None]
 
 # The status line is brought up to date at least this often.
 _REDRAW_SECONDS = 0.2
 
 
-def supervised(work: Callable[[], T], title: str) -> T:
+def supervised(work: Callable[..., T], title: str, receive: Receiver | None = None) -> T:
     """Return `work()`, computed in a process that does not outlive this call, nor do its children.
 
     `work` must pickle, and `title` begins the status line. Windows lacks the signals that this
     needs, so there the work is done in this process.
+
+    If there is a function to `receive` the parts of the result as they are finished, `work` gets
+    one argument: a function that passes a part on to it. Those parts survive Ctrl-C.
     """
     # A command only saves its figures. pyplot would otherwise start the desktop's window system.
     os.environ["MPLBACKEND"] = "agg"
     if os.name != "posix":
-        return work()
+        return work(receive) if receive else work()
     context = processes.function_context()
     our_end, worker_end = context.Pipe()
-    arguments = (work, worker_end, our_end, output.scratch_prefix)
+    arguments = (work, receive is not None, worker_end, our_end, output.scratch_prefix)
     worker = context.Process(target=_run_worker, args=arguments)
     line = StatusLine(title)
     # The worker inherits the blocked signals. Here they wait until we are ready to clean up.
@@ -51,7 +56,7 @@ def supervised(work: Callable[[], T], title: str) -> T:
     try:
         worker_end.close()  # so that the pipe ends when the worker does
         signal.pthread_sigmask(signal.SIG_SETMASK, previous_mask)
-        return _await_result(worker, our_end, line)
+        return _await_result(worker, our_end, line, receive)
     finally:
         with uninterrupted():
             processes.terminate_function(worker)
@@ -59,7 +64,9 @@ def supervised(work: Callable[[], T], title: str) -> T:
             line.clear()
 
 
-def _await_result(worker: BaseProcess, pipe: Connection, line: StatusLine) -> Any:
+def _await_result(
+    worker: BaseProcess, pipe: Connection, line: StatusLine, receive: Receiver | None
+) -> Any:
     """Show the worker's messages and progress, and return its result or raise its error."""
     while worker.is_alive() or pipe.poll():  # the last messages before a crash matter most
         if pipe.poll(_REDRAW_SECONDS):
@@ -74,6 +81,9 @@ def _await_result(worker: BaseProcess, pipe: Connection, line: StatusLine) -> An
                     raise content
                 case "say":
                     line.say(content)
+                case "part" if receive:
+                    line.clear()
+                    receive(content)
                 case "show":
                     line.show(*content)
         line.draw()
@@ -104,7 +114,11 @@ class _Reporter:
 
 
 def _run_worker(
-    work: Callable[[], Any], pipe: Connection, supervisor_end: Connection, scratch_prefix: str
+    work: Callable[..., Any],
+    sends_parts: bool,
+    pipe: Connection,
+    supervisor_end: Connection,
+    scratch_prefix: str,
 ) -> None:
     """Do the work in the worker process, and send the outcome to the supervisor."""
     from tqdm import tqdm
@@ -120,7 +134,7 @@ def _run_worker(
     reporter = _Reporter(pipe)
     progress.listener = reporter
     try:
-        reporter.send("result", work())
+        reporter.send("result", work(partial(reporter.send, "part")) if sends_parts else work())
     except PredPreyError as error:
         kind = InputError if isinstance(error, InputError) else ComputationError
         reporter.send("error", kind(str(error)))  # a subclass might not survive pickling

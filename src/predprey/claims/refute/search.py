@@ -28,7 +28,7 @@ from predprey.exact.certificates.steps import undecided
 from predprey.exact.deciding import clauses, evaluation
 from predprey.exact.deciding.procedures.solver import budget
 from predprey.finding import STRONGEST_FIRST, Finding
-from predprey.runtime import clock
+from predprey.runtime import clock, effort
 
 logger = logging.getLogger(__name__)
 
@@ -164,9 +164,10 @@ class Search:
 
     def run(self) -> Finding | None:
         """The first refutation among the draws. One on a borderline is the last resort."""
-        began = time.process_time()
+        began, seconds = time.process_time(), SEARCH_SECONDS * effort.factor()
+        most = self.most or CASES * effort.factor()
         for values in self._draws():
-            if self.met >= (self.most or CASES) or time.process_time() - began > SEARCH_SECONDS:
+            if self.met >= most or time.process_time() - began > seconds:
                 break
             if (found := self.at(values)) is not None:
                 return found
@@ -176,8 +177,8 @@ class Search:
             found = self._simplest(dict(values), found, robust=False)
             note = _ON_A_BORDERLINE if holds_nearby else ""
             return replace(found, reason=found.reason + note)
-        for values in self._open[: 0 if self.most else THOROUGH_CASES]:
-            if time.process_time() - began > 2 * SEARCH_SECONDS:
+        for values in self._open[: 0 if self.most else THOROUGH_CASES * effort.factor()]:
+            if time.process_time() - began > 2 * seconds:
                 break
             if (found := self.at(values, thorough=True)) is not None:
                 return found
@@ -230,7 +231,7 @@ class Search:
         relations = sorted(sympy.Tuple(*self._relations).atoms(sympy.Rel), key=str)
         equations = [r for r in relations if isinstance(r, sympy.Eq)]
         signs = {r.lhs: r.rel_op for r in question.signs}
-        for i in range(DRAWS):
+        for i in range(DRAWS * effort.factor()):
             spread = DECADES[i // 2 % len(DECADES)]
             around_one = i % 3 == 2  # the others are round the model's values
             keeps_most = i % 2 == 1  # which gives simpler witnesses

@@ -88,41 +88,41 @@ def label(theorem: Theorem, part: Statement) -> str:
     return words[:1].upper() + words[1:]
 
 
-def definitions(theorems: Sequence[Theorem]) -> list[Sentence]:
-    """The points and abbreviations that some claims in one notation use."""
-    statements = [s for t in theorems for s in (t.claim, *t.given, *t.iff)]
-    written = list(forms.formulas(*statements))
-    if not theorems:
-        return []
-    notation = theorems[0].notation
-    named = forms.named_points(*statements)
-    named |= {term.point for term in notation.used(*written).values()}
-    try:
-        return _definitions(notation, written, [p for p in notation.points if p in named])
-    except InputError as error:  # the claim that uses the faulty point reports it
-        logger.debug("The definitions are not listed: %s", error)
-        return []
+def definitions(theorems: Iterable[Theorem]) -> list[Sentence]:
+    """The points, and then the abbreviations, that some claims of one paper use."""
+    points: dict[str, Sentence] = {}
+    abbreviations: dict[str, Sentence] = {}
+    for theorem in theorems:
+        notation, statements = theorem.notation, (theorem.claim, *theorem.given, *theorem.iff)
+        formulas = list(forms.formulas(*statements))
+        named = forms.named_points(*statements)
+        named |= {term.point for term in notation.used(*formulas).values()}
+        try:
+            for name in (name for name in notation.points if name in named):
+                points.setdefault(name, _point_definition(notation, name))
+                formulas += [c for c in notation.written(name).values() if c is not None]
+        except InputError as error:  # the claim that uses the faulty point reports it
+            logger.debug("A point's definition is not listed: %s", error)
+        for symbol, term in notation.used(*formulas).items():
+            if term.kind == "let":
+                equation = _relation(notation, Relation(symbol, "==", term.parts[0]))
+                abbreviations.setdefault(symbol.name, Sentence((equation,)))
+    return [*points.values(), *abbreviations.values()]
 
 
-def _definitions(
-    notation: Notation, formulas: Iterable[sympy.Expr], points: Iterable[str]
-) -> list[Sentence]:
-    """What the points, and the abbreviations in some formulas, stand for."""
-    found, formulas = [], list(formulas)
-    for name in points:
-        written = notation.written(name)
-        coordinates = [notation.coordinate(name, x) if c is None else c for x, c in written.items()]
-        formulas += coordinates
-        inside = [_math(notation, c) for c in coordinates]
-        text, latex = (", ".join(column) for column in zip(*inside, strict=True))
-        point = Math(f"{name} = ({text})", rf"{display.latex_name(name)} = \left({latex}\right)")
-        stars = [m for m, c in zip(inside, written.values(), strict=True) if c is None]
-        positive = [", any equilibrium with ", *_joined(([m] for m in stars), ", "), " positive"]
-        found.append(Sentence((point, *(positive if stars else ()))))
-    for symbol, term in notation.used(*formulas).items():
-        if term.kind == "let":
-            found.append(Sentence((_relation(notation, Relation(symbol, "==", term.parts[0])),)))
-    return found
+def _point_definition(notation: Notation, name: str) -> Sentence:
+    """A point with its coordinates, as in "E = (E.x, 0), any equilibrium with E.x positive"."""
+    coordinates, unknown = [], []
+    for x, formula in notation.written(name).items():
+        if formula is None:
+            formula = notation.coordinate(name, x)
+            unknown.append([_math(notation, formula)])
+        coordinates.append(_math(notation, formula))
+    text, latex = (", ".join(column) for column in zip(*coordinates, strict=True))
+    point = Math(f"{name} = ({text})", rf"{display.latex_name(name)} = \left({latex}\right)")
+    if not unknown:
+        return Sentence((point,))
+    return Sentence((point, ", any equilibrium with ", *_joined(unknown, ", "), " positive"))
 
 
 def _parameters(theorem: Theorem) -> Pieces:

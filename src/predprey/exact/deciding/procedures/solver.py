@@ -19,7 +19,7 @@ from predprey.errors import TooLargeError
 from predprey.exact.algebra.polynomials import Polynomial, rational
 from predprey.exact.deciding.clauses import Atom, Clause, Group, atoms
 from predprey.exact.deciding.procedures.line import Line
-from predprey.runtime import z3_pool
+from predprey.runtime import effort, z3_pool
 
 logger = logging.getLogger(__name__)
 
@@ -49,7 +49,7 @@ _accounts: ContextVar[tuple[_Account, ...]] = ContextVar("accounts", default=())
 @contextmanager
 def budget(seconds: float) -> Iterator[None]:
     """Let all of z3's steps within share this much processor time. Budgets may be nested."""
-    token = _accounts.set((*_accounts.get(), _Account(seconds)))
+    token = _accounts.set((*_accounts.get(), _Account(seconds * effort.factor())))
     try:
         yield
     finally:
@@ -67,8 +67,8 @@ def solve(clause: Clause, unknowns: int, count: int = 1) -> list[list[sympy.Expr
     if size > MAX_SIZE or steepest > MAX_DEGREES:
         raise TooLargeError("the polynomials are too large for the solver")
     names = [f"v{i}" for i in range(unknowns)]
-    effort = EFFORT * EASY_SIZE // max(size, EASY_SIZE) + _EFFORT_PER_SIZE * size
-    question = {"unknowns": names, "count": count, "effort": effort}
+    steps = EFFORT * EASY_SIZE // max(size, EASY_SIZE) + _EFFORT_PER_SIZE * size
+    question = {"unknowns": names, "count": count, "effort": steps * effort.factor()}
     declarations = "".join(f"(declare-const {name} Real)" for name in names)
     failures = []
     for order in _orders(polynomials, unknowns):
@@ -86,7 +86,7 @@ def solve(clause: Clause, unknowns: int, count: int = 1) -> list[list[sympy.Expr
 def _attempt(question: dict[str, Any]) -> list[list[Any]]:
     """z3's points for one question. The time that it takes is charged to every open budget."""
     accounts = _accounts.get()
-    seconds = min([ATTEMPT_SECONDS, *(account.seconds for account in accounts)])
+    seconds = min([ATTEMPT_SECONDS * effort.factor(), *(account.seconds for account in accounts)])
     if seconds <= 0:
         raise TooLargeError("the solver's budget of processor time ran out")
     try:
