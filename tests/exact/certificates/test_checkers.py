@@ -216,7 +216,7 @@ def test_boxes():
         lambda: lyapunov(Model({"x": "-x(t - 1)"}), "x", {x: 0}),
         lambda: volterra(DAMPED, {x: "d", y: "1 - d/K"}, [1]),
         lambda: invariant(DAMPED, x < 1),
-        lambda: boundedness(DAMPED, conditions=[]),
+        lambda: boundedness(DAMPED, "x + y"),
         lambda: persistence(Model({"x": "-x"})),
         lambda: dulac(DAMPED, 0),
     ],

@@ -38,6 +38,7 @@ from predprey.errors import ComputationError, InputError
 from predprey.exact.certificates.attraction import attracts_all
 from predprey.exact.certificates.flow import reduced
 from predprey.exact.certificates.lyapunov.balance import attracts_by_balance
+from predprey.exact.certificates.reduction.cascade import converges_in_turn, no_cycle_in_blocks
 from predprey.exact.certificates.steps import undecided
 from predprey.exact.deciding.identities import identical
 from predprey.exact.deciding.inequalities import implies
@@ -103,6 +104,7 @@ def _methods(question: Question) -> Iterator[Attempt]:
     elif isinstance(claim, Form) and claim.name != "chaotic":
         yield lambda: in_papers_terms(question, certificate(_setting(question), claim))
     elif claim == Not(Form("cycle")):
+        yield lambda: in_papers_terms(question, no_cycle_in_blocks(_setting(question).flow))
         yield lambda: in_papers_terms(question, certificate(_setting(question), Form("dulac")))
     elif isinstance(claim, Not) and question.is_for_all_states(claim.part):
         reason = "The relation fails at some state, whatever the parameters are."
@@ -306,6 +308,9 @@ def _for_every_delay(question: Question, name: str) -> Finding:
 def _global(question: Question, form: Form) -> Iterator[Attempt]:
     """Show global stability, after a look for parameters at which the point is unstable."""
     yield lambda: _only_if_refuted(follows(question, necessary(question, form)))
+    if question.family.is_autonomous and not question.unknowns(form.point):
+        flow, target = _setting(question).flow, question.point(form.point)
+        yield lambda: in_papers_terms(question, converges_in_turn(flow, target))
     if not question.family.delayed_terms:
         # At fixed totals, what attracts all of the smaller orthant attracts the starts that count.
         setting = _setting(question)._replace(model=question.flow_family)

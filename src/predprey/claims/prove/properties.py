@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy
@@ -9,8 +10,7 @@ import sympy
 from predprey.claims.prove.eventual_bounds import eventual_bound
 from predprey.claims.prove.setting import Setting
 from predprey.claims.read.forms import Form
-from predprey.exact.certificates.bounds.balance import bounded_by_balance
-from predprey.exact.certificates.bounds.boundedness import boundedness, predator_follows_prey
+from predprey.exact.certificates.bounds.boundedness import boundedness
 from predprey.exact.certificates.bounds.regions import (
     invariant,
     positive_despite_poles,
@@ -22,8 +22,10 @@ from predprey.exact.certificates.lyapunov.functions import lyapunov
 from predprey.exact.certificates.planar.dulac import dulac
 from predprey.exact.certificates.planar.persistence import boundary_repels, persistence
 from predprey.exact.certificates.steps import argument, claim, hypothesis, undecided
+from predprey.exact.certificates.writing import WrittenFlow
 from predprey.exact.reduced import ReducedModel
 from predprey.finding import Finding, all_of
+from predprey.scripts.sheet import Sheet
 
 
 def certificate(setting: Setting, form: Form) -> Finding:
@@ -74,12 +76,7 @@ def _bounded(setting: Setting, form: Form) -> Finding:
     """Whether all solutions end in one bounded set."""
     if setting.totals and (by_totals := _bounded_by_totals(setting.flow, setting.totals)).holds:
         return by_totals
-    if setting.conditions is None or not setting.model.is_autonomous:
-        return boundedness(setting.model)
-    flow = setting.flow
-    if flow.signed or not positive_despite_poles(flow).holds:
-        return undecided("Solutions are not shown to stay positive.")
-    return found if (found := bounded_by_balance(flow)).holds else predator_follows_prey(flow)
+    return boundedness(setting.model, conditions=setting.conditions)
 
 
 def _bounded_by_totals(flow: Flow, totals: ReducedModel) -> Finding:
@@ -91,7 +88,18 @@ def _bounded_by_totals(flow: Flow, totals: ReducedModel) -> Finding:
             [not flow.signed, *(conserved.diff(x) > 0 for x in flow.states)]
         ),
     }
-    return argument("The bound", steps, "The states are positive, and their total is fixed.")
+    found = argument("The bound", steps, "The states are positive, and their total is fixed.")
+    return replace(found, work=partial(_write_conserved, flow, conserved))
+
+
+def _write_conserved(flow: Flow, conserved: sympy.Expr, sheet: Sheet) -> None:
+    written = WrittenFlow.of(sheet, flow)
+    positive_despite_poles(flow).write(sheet)
+    total = sheet.let("W", conserved)
+    written.equal(written.derivative(total, "dW/dt"), sympy.S.Zero, "so W keeps its value")
+    slopes = {x: f"{sheet.code(total)}.diff({sheet.code(x)})" for x in flow.states}
+    weights = [sheet.alias(code, conserved.diff(x)) for x, code in slopes.items()]
+    written.check([sympy.Gt(w, 0, evaluate=False) for w in weights], "and W bounds every state")
 
 
 def _eventually(setting: Setting, form: Form) -> Finding:
@@ -140,20 +148,12 @@ def _cycle(setting: Setting, form: Form) -> Finding:
 def _invariant(setting: Setting, form: Form) -> Finding:
     """Nagumo's test: on each side of the region, the flow does not point outwards."""
     region = [sympy.Le(*setting.sides(relation), evaluate=False) for relation in form.relations]
-    found = invariant(setting.model, region, setting.conditions)
-    return _worded(found, "The flow leaves through no side.", "The flow leaves at the witness.")
+    return invariant(setting.model, region, setting.conditions)
 
 
 def _positive(setting: Setting, form: Form) -> Finding:
     """Whether positive solutions stay positive."""
-    found = positivity(setting.model, setting.conditions)
-    return _worded(found, "No state can reach 0.", "At the witness a state is 0 and still falls.")
-
-
-def _worded(found: Finding, holds: str, refuted: str) -> Finding:
-    """A finding with the reason that suits its verdict. An undecided one keeps its own."""
-    reasons = {"holds": holds, "refuted": refuted}
-    return replace(found, reason=reasons.get(found.verdict, found.reason))
+    return positivity(setting.model, setting.conditions)
 
 
 _PROPERTIES: dict[str, Callable[[Setting, Form], Finding]] = {

@@ -193,11 +193,16 @@ class Flow:
         premises = dict.fromkeys([*(self.conditions or ()), *self.special])
         return [_valued_or_false(relation, self.fixed) for relation in premises]
 
-    def regular(self, formulas: Iterable[sympy.Expr], closed: Iterable[sympy.Symbol]) -> Finding:
-        """Return whether formulas are locally Lipschitz on the orthant and the `closed` faces."""
+    def regular(
+        self, formulas: Iterable[sympy.Expr], closed: Iterable[sympy.Symbol], lipschitz: bool = True
+    ) -> Finding:
+        """Return whether formulas are locally Lipschitz on the orthant and the `closed` faces.
+
+        Without `lipschitz` it is enough that they are continuous.
+        """
         closed = tuple(closed)
         variables = {*self.inputs, *closed}
-        needs = [need for f in formulas for need in lipschitz_conditions(f, variables)]
+        needs = [need for f in formulas for need in lipschitz_conditions(f, variables, lipschitz)]
         found = self.check(list(dict.fromkeys(needs)), closed=closed)
         return hypothesis(found, "there is no pole, jump or branch point in the domain")
 

@@ -26,10 +26,13 @@ _LIPSCHITZ_EVERYWHERE = (  # on every bounded set of real arguments
 )
 
 
-def lipschitz_conditions(expr: sympy.Expr, states: set[sympy.Symbol]) -> list[Any]:
+def lipschitz_conditions(
+    expr: sympy.Expr, states: set[sympy.Symbol], lipschitz: bool = True
+) -> list[Any]:
     """Return relations that together make a formula locally Lipschitz in the states.
 
-    The list contains False if no such relations are known.
+    The list contains False if no such relations are known. Without `lipschitz` they only make it
+    continuous, as sqrt(x) is at 0.
     """
     if expr.is_Atom or isinstance(expr, sympy.CRootOf):
         return []
@@ -38,12 +41,16 @@ def lipschitz_conditions(expr: sympy.Expr, states: set[sympy.Symbol]) -> list[An
     inner = []
     for part in expr.args:
         if isinstance(part, sympy.Expr):
-            inner += lipschitz_conditions(part, states)
+            inner += lipschitz_conditions(part, states, lipschitz)
     if expr.is_Pow and expr.exp.is_Integer:
         return inner if expr.exp > 0 else [*inner, sympy.Ne(expr.base, 0)]
     if expr.is_Pow:
-        has_finite_slope_at_zero = expr.exp.is_number and expr.exp > 1
-        return [*inner, expr.base >= 0 if has_finite_slope_at_zero else expr.base > 0]
+        if expr.exp.free_symbols & states or not expr.base.free_symbols & states:
+            return [*inner, expr.base > 0]
+        may_be_zero = expr.exp >= 1 if lipschitz else expr.exp > 0
+        if expr.exp.is_number:
+            return [*inner, expr.base >= 0 if may_be_zero else expr.base > 0]
+        return [*inner, expr.base >= 0, (expr.base > 0) | may_be_zero]
     if isinstance(expr, sympy.log):
         return [*inner, expr.args[0] > 0]
     if isinstance(expr, _LIPSCHITZ_EVERYWHERE):

@@ -3,13 +3,14 @@
 `WrittenFlow.check` and `WrittenFlow.regular` write what `Flow.check` and `Flow.regular` decide.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import sympy
 
+from predprey import display
 from predprey.exact.certificates.flow import Flow
 from predprey.exact.certificates.regularity import lipschitz_conditions
 from predprey.exact.deciding.statements import listed
@@ -55,6 +56,20 @@ class WrittenFlow:
         known = {(x, self.sheet.value(lag)): z for z, (x, lag) in self.equations.past.items()}
         names = {z: known[key] for z, key in self.flow.past.items() if known.get(key, z) != z}
         return formula.xreplace(names) if names and isinstance(formula, sympy.Basic) else formula
+
+    def is_first(self, *step: Any) -> bool:
+        """Return whether a step, named by any keys, is now met for the first time."""
+        key = ("step", self.equations.rates, self.flow.region, *step)
+        is_new = key not in self.sheet.memo
+        self.sheet.memo[key] = True
+        return is_new
+
+    def with_signs(self, formula: Any, closed: Iterable[sympy.Symbol] = ()) -> Any:
+        """Return a formula's value as the script's sympy has it, which knows each symbol's sign."""
+        value = self.sheet.value(formula)
+        signs = {s: self.sheet.assumption(s) for s in value.free_symbols}
+        signs |= dict.fromkeys(closed, "nonnegative")
+        return value.xreplace({s: sympy.Dummy(**{sign: True}) for s, sign in signs.items()})
 
     def at(self, variable: Any, values: Any, name: str = "") -> sympy.Symbol:
         """Return the variable for `variable.subs(values)`. With a `name` it gets a line of its own.
@@ -113,44 +128,79 @@ class WrittenFlow:
         given = [r for r in [*self.premises, *listed(where)] if isinstance(r, sympy.Rel)]
         show_equal(self.sheet, self.renamed(left), self.renamed(right), given, note)
 
-    def regular(self, variable: Any = None, closed: Iterable[sympy.Symbol] = ()) -> None:
-        """Write that a variable, by default the rates, is locally Lipschitz.
+    def witness(self, values: Mapping[str, Any]) -> dict[sympy.Symbol, sympy.Expr]:
+        """Return a witness in the script's symbols. What it leaves open is 1."""
+        flow = self.flow
+        free = [p for p in flow.model.values if p not in flow.fixed]
+        return {
+            self.renamed(s): sympy.nsimplify(values.get(s.name, 1), rational=True)
+            if isinstance(values.get(s.name), float | sympy.Float)
+            else sympy.S(values.get(s.name, 1))
+            for s in [*flow.inputs, *free]
+        }
+
+    def at_witness(self, values: Mapping[str, Any], relations: Iterable[Any]) -> None:
+        """Write that a witness meets the flow's conditions and some more relations."""
+        sheet, point = self.sheet, self.witness(values)
+        if sympy.Tuple(*point.values()).has(sympy.CRootOf):
+            sheet.unchecked(f"the witness is {display.text(values)}")
+            return
+        witness = sheet.code(sheet.let("witness", point))
+        for each in [*self.premises, *map(self.renamed, relations)]:
+            if isinstance(each, sympy.Rel):
+                gap, sign = each.lhs - each.rhs, each.rel_op
+                if gap in point and sign == ">":  # that a parameter is positive is plain to see
+                    continue
+                code = f"{sheet.code(gap) if gap.is_Symbol else f'({sheet.code(gap)})'}.subs({witness})"
+                is_rational = sheet.value(gap).xreplace(point).is_Rational
+                sheet.check(f"{code if is_rational else f'simplify({code})'} {sign} 0")
+            elif each not in (True, sympy.true):
+                sheet.check(f"S({sheet.code(each)}).subs({witness})")
+        sheet.show("The witness is", {s.name: value for s, value in point.items()})
+
+    def regular(
+        self, variable: Any = None, closed: Iterable[sympy.Symbol] = (), lipschitz: bool = True
+    ) -> None:
+        """Write that a variable, by default the rates, is locally Lipschitz, or only continuous.
 
         The domain is the orthant with its `closed` faces. The variable may be a matrix.
         """
         sheet = self.sheet
         variable = self.equations.rates if variable is None else variable
         closed = [self.renamed(z) for z in closed if z not in self.flow.signed]
-        done = sheet.memo.setdefault(("regular", variable, self.flow.region), [])
+        done = sheet.memo.setdefault(
+            ("regular", sheet.code(variable), self.flow.region, lipschitz), []
+        )
         if any(set(closed) <= earlier for earlier in done):
             return
         done.append(set(closed))
         value = sheet.value(variable)
         closed = [z for z in closed if value.has(z)]
-        if self._has_positive_bases(value, closed):
-            self._check_bases(variable, closed)
+        if self._has_positive_bases(value, closed, lipschitz):
+            self._check_bases(variable, closed, lipschitz)
             return
         inputs = {*map(self.renamed, self.flow.inputs), *closed}
         formulas = list(value) if isinstance(value, sympy.MatrixBase) else [value]
-        needs = [need for f in formulas for need in lipschitz_conditions(f, inputs)]
+        needs = [need for f in formulas for need in lipschitz_conditions(f, inputs, lipschitz)]
         if False in needs:
             sheet.unchecked("the functions are locally Lipschitz")
             return
-        note = f"{sheet.code(variable)}: no denominator is 0, and roots and logarithms are smooth"
+        note = f"{sheet.code(variable)}: no denominator is 0, and roots and logarithms are defined"
         self.check(list(dict.fromkeys(needs)), note, closed=closed)
 
-    def _has_positive_bases(self, value: Any, closed: list[sympy.Symbol]) -> bool:
-        """Return whether sympy sees at once that each denominator and radicand is positive."""
-        signs = {s: self.sheet.assumption(s) for s in value.free_symbols}
-        signs |= dict.fromkeys(closed, "nonnegative")
-        value = value.xreplace({s: sympy.Dummy(**{sign: True}) for s, sign in signs.items()})
+    def _has_positive_bases(self, value: Any, closed: list[sympy.Symbol], lipschitz: bool) -> bool:
+        """Return whether sympy sees at once that no denominator or root is singular."""
+        value = self.with_signs(value, closed)
         functions = value.atoms(sympy.Function, sympy.Integral, sympy.Min, sympy.Max)
         if not all(isinstance(f, sympy.exp | sympy.Min | sympy.Max) for f in functions):
             return False
         powers = [p for p in value.atoms(sympy.Pow) if not (p.exp.is_Integer and p.exp > 0)]
-        return all(p.base.is_positive for p in powers)
+        may_be_zero = [p for p in powers if (p.exp - 1 if lipschitz else p.exp).is_positive]
+        return all(
+            p.base.is_nonnegative if p in may_be_zero else p.base.is_positive for p in powers
+        )
 
-    def _check_bases(self, variable: Any, closed: list[sympy.Symbol]) -> None:
+    def _check_bases(self, variable: Any, closed: list[sympy.Symbol], lipschitz: bool) -> None:
         """Write the assertion that `_has_positive_bases` has tried."""
         sheet = self.sheet
         code, value = sheet.code(variable), sheet.value(variable)
@@ -164,7 +214,11 @@ class WrittenFlow:
         if closed:
             faces = f"{{u: Dummy(nonnegative=True) for u in {sheet.code(closed)}}}"
             code, note = f"{code}.subs({faces})", f"{note}, even where a state is 0"
-        is_rational = all(p.exp.is_Integer for p in value.atoms(sympy.Pow))
-        singular = "w.exp.is_negative" if is_rational else "not (w.exp.is_Integer and w.exp > 0)"
-        powers = sheet.define("powers", f"{code}.atoms(Pow)")
-        sheet.check(f"all(w.base.is_positive for w in {sheet.code(powers)} if {singular})", note)
+        powers = sheet.code(sheet.define("powers", f"{code}.atoms(Pow)"))
+        if all(p.exp.is_Integer for p in value.atoms(sympy.Pow)):
+            sheet.check(f"all(w.base.is_positive for w in {powers} if w.exp.is_negative)", note)
+            return
+        is_harmless = "(w.exp - 1).is_positive" if lipschitz else "w.exp.is_positive"
+        test = f"w.base.is_positive or (w.base.is_nonnegative and {is_harmless})"
+        note = f"so each power is {'Lipschitz' if lipschitz else 'continuous'}"
+        sheet.check(f"all({test} for w in {powers} if not (w.exp.is_Integer and w.exp > 0))", note)

@@ -22,7 +22,7 @@ def test_positivity():
     assert positivity(HOLLING, []).evidence == "proof"
     assert positivity(planar("1 - x*y", "x*y - y*exp(-x)")).holds
     assert positivity(planar("x*(1 - x) - 0.1", "-y")).witness["x"] == 0
-    assert positivity(Model({"x": "-sqrt(x)"})).verdict == "undecided"  # zero in finite time
+    assert positivity(Model({"x": "-sqrt(x)"})).verdict == "refuted"  # zero in finite time
     assert positivity(Model({"x": "log(x - 1)"})).verdict == "undecided"
     assert positivity(Model({"x": "x*(1 - x(t - 1))"})).holds
     assert positivity(Model({"x": "x*(1 - x) - 0.1*x(t - 1)"})).verdict == "refuted"

@@ -72,7 +72,7 @@ def test_a_state_that_v_leaves_out_is_fixed_by_its_own_equation():
     # Where x = 1, y' = 1 - y. V says nothing about y, so a bound is found separately.
     steps = steps_for(["x*(1 - x)", "x - y"], volterra(x), [1, 1])
     assert_proved(steps)
-    assert steps["bounded"].reason.startswith("limsup W <= bound")
+    assert steps["bounded"].reason.startswith("Every positive solution enters")
     assert "has no other zero" in steps["LaSalle"].details["y = 1"]
 
 

@@ -29,7 +29,7 @@ def test_persistence():
     assert persistence(shipped("rasal_kumar_weak")).holds
     bounded = boundedness(DAMPED, x + y, K * (1 + d) ** 2 / (4 * d), rate=d, conditions=[])
     assert persistence(DAMPED, d < K, bounded=bounded).evidence == "proof"
-    assert persistence(DAMPED, d < K).verdict == "undecided"
+    assert persistence(DAMPED, d < K).evidence == "proof"
 
 
 def test_persistence_does_not_take_a_bound_on_trust():

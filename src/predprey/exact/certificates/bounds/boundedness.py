@@ -1,47 +1,46 @@
-"""Ultimate boundedness, from a weighted total W of the states that falls wherever it is large.
+"""Ultimate boundedness: every positive solution enters and stays in one bounded set.
 
-Theorem (by comparison). Let solutions stay positive, and let W be linear in the states with
-positive weights. If dW/dt <= k (M - W) with k > 0, or if dW/dt < 0 wherever W > M, then
-limsup W <= M. So every positive solution enters and stays in one bounded set, and the flow is
-called dissipative. The inequality must hold whatever values the delayed states have.
+The search bounds some states after others, each time by a weighted sum (see `balance`) or by a
+level above which a state falls (see `comparison`). Such a level at first only keeps each solution
+bounded. But once all states are, the state ends up below it on every solution.
 
-The search for a proof also tries two variants, which are stated where they are checked.
+Theorem (by comparison), for a bound that is given. Let solutions stay in the orthant, and let W be
+linear in the states with positive weights. If dW/dt <= k (M - W) with k > 0, or if dW/dt < 0
+wherever W > M, then limsup W <= M. The inequality must hold whatever values the delayed states have.
 """
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy
 
-from predprey import display, tracing
+from predprey import tracing
 from predprey.errors import InputError
-from predprey.exact.algebra.polynomials import terms_of
-from predprey.exact.certificates.bounds.ceilings import (
-    SLACK,
-    below,
-    ceilings,
-    described,
-    last_zero,
-    levels,
-    no_blow_up,
+from predprey.exact.certificates.bounds.balance import Sum, bounding_sum
+from predprey.exact.certificates.bounds.ceilings import ceilings, described, write_ceilings
+from predprey.exact.certificates.bounds.comparison import UPPER, Limit, limit_of, within
+from predprey.exact.certificates.bounds.comparison_script import (
+    limit_relations,
+    write_limits,
+    write_sum,
 )
-from predprey.exact.certificates.bounds.regions import on_face, positive_despite_poles
-from predprey.exact.certificates.combination import chart_below, nonpositive_combination
+from predprey.exact.certificates.bounds.regions import stays_nonnegative
+from predprey.exact.certificates.bounds.terms import has_sign, relation, shapes
+from predprey.exact.certificates.combination import nonpositive_combination
 from predprey.exact.certificates.flow import Flow, reduced, remembered
-from predprey.exact.certificates.reading import Point
-from predprey.exact.certificates.steps import claim, hypothesis, undecided
+from predprey.exact.certificates.steps import brief, claim, hypothesis, undecided
 from predprey.exact.certificates.weights import weighted_sum
-from predprey.exact.deciding.clauses import substitute
+from predprey.exact.certificates.writing import WrittenFlow
 from predprey.finding import Finding, all_of
-from predprey.model.formulas.singular import NOT_FINITE, limit, substituted
 from predprey.model.model import Model
+from predprey.scripts.sheet import Sheet
 
 logger = logging.getLogger(__name__)
 
 BOUNDED = "every positive solution enters and stays in one bounded set"
-# If the guessed weight of a predator is too large, it is divided by this; chosen by trial.
-_WEIGHT_REDUCTION = 1000
 
 
 def boundedness(
@@ -69,7 +68,7 @@ def boundedness(
         If it is given, the proof is that dW/dt <= rate (bound - W). Otherwise the proof is that
         dW/dt < 0 wherever W > bound. Either must hold whatever the delayed states are.
     conditions : str, sympy relation or list of them, optional
-        Conditions on the parameters, as for `positivity`. They need a function and a bound.
+        Conditions on the parameters, as for `positivity`. By default they have their values.
 
     Returns
     -------
@@ -81,8 +80,8 @@ def boundedness(
     --------
     >>> import predprey as pp
     >>> model = pp.Model({"x": "x*(1 - x/K - y)", "y": "y*(x - d)"}, {"K": 3, "d": 1})
-    >>> pp.boundedness(model).verdict
-    'holds'
+    >>> pp.boundedness(model, conditions=[]).evidence
+    'proof'
     >>> pp.boundedness(model, "x + y", "K*(1 + d)^2/(4*d)", rate="d", conditions=[]).evidence
     'proof'
     >>> pp.boundedness(model, "x + y", 1.5).witness
@@ -91,10 +90,10 @@ def boundedness(
     if not model.is_autonomous:
         raise InputError("the boundedness test needs equations that do not depend on the time t")
     flow = Flow.with_delays(model if model.is_delayed else model.without_delay(), conditions)
-    if function is None and bound is None and rate is None and conditions is None:
-        return dissipative(flow)
+    if function is None and bound is None and rate is None:
+        return flow.noted(dissipative(flow))
     if function is None or bound is None:
-        raise InputError("give both a function and its bound, or neither and no conditions")
+        raise InputError("give both a function and its bound, or neither")
     total = flow.formula(function)
     level = flow.formula(bound)
     decay = None if rate is None else flow.formula(rate)
@@ -102,7 +101,7 @@ def boundedness(
         raise InputError("the bound and the rate must not contain states")
     if flow.signed:
         return undecided(f"A bound on W does not bound {flow.signed[0]}, which may be negative.")
-    proof = _check_bound(flow, total, level, decay)
+    proof = check_bound(flow, total, level, decay)
     if proof.holds:
         return flow.noted(proof)
     is_equilibrium = [sympy.Eq(f.xreplace(flow.inputs), 0) for f in flow.rates.values()]
@@ -110,161 +109,206 @@ def boundedness(
     if at_equilibria.verdict != "refuted":
         return proof
     reason = "The witness is a positive equilibrium at which W exceeds the bound."
-    return replace(at_equilibria, reason=reason, details={"W": total, "bound": level})
+    details = {"W": total, "bound": level}
+    work = partial(_write_beyond, flow, total, level, at_equilibria.witness)
+    return replace(at_equilibria, reason=reason, details=details, work=work)
 
 
 @remembered
 def dissipative(flow: Flow) -> Finding:
-    """Return the result of a search for a proof of ultimate boundedness, at the given values."""
-    if flow.conditions is not None or flow.signed:
-        return undecided("The search for a bound needs the values, and states that are not signed.")
-    positive = positive_despite_poles(flow)
-    if not positive.holds:
-        return claim(all_of({"positivity": positive}), BOUNDED)
-    searches = {
-        "a bound on a weighted total": _by_weighted_total,
-        "a bound on the prey, and then on its predator": predator_follows_prey,
-        "a bound on each state in turn": _by_ceilings,
-    }
-    for name, search in searches.items():
-        with tracing.step(logger, name):
-            found = search(flow)
-        if found.holds:
-            return found
-    return undecided("No linear combination of the states, and no ceiling for each, gave a bound.")
+    """Return the result of a search for a proof of ultimate boundedness."""
+    if flow.signed:
+        return undecided(f"Our bounds need positive states, and {flow.signed[0]} may be negative.")
+    if not stays_nonnegative(flow).holds:
+        return undecided("Our bounds need solutions that stay positive, which was not shown.")
+    with tracing.step(logger, "a bound on some states after others"):
+        stages = bounding_stages(flow)
+    missing = [x for x in flow.states if x not in _bounded_by(stages)]
+    if not missing:
+        work = partial(_write_stages, flow, stages)
+        return replace(claim(flow.established(), BOUNDED, _described(stages)), work=work)
+    if flow.conditions is None:
+        for name, search in {"numerical weights": _by_weights, "ceilings": _by_ceilings}.items():
+            with tracing.step(logger, f"a bound by {name}"):
+                if (found := search(flow)).holds:
+                    return found
+    names = ", ".join(map(str, missing))
+    return undecided(
+        f"Neither a weighted sum of the states nor comparison gave a bound on {names}."
+    )
 
 
-def _check_bound(
-    flow: Flow, total: sympy.Expr, level: sympy.Expr, decay: sympy.Expr | None
+def bounding_stages(flow: Flow) -> list[Sum | Limit]:
+    """Return the steps that bound as many states as possible, each with the help of the earlier."""
+    stages: list[Sum | Limit] = []
+    while left := [x for x in flow.states if x not in _bounded_by(stages)]:
+        levels = (limit_of(flow, x, UPPER, {}) for x in left)
+        usable = (found for found in levels if found and not found.comparison.uses_own_peak)
+        stage = bounding_sum(flow, _bounded_by(stages)) or next(usable, None)
+        if stage is None:
+            break
+        stages.append(stage)
+    return stages
+
+
+def _bounded_by(stages: Sequence[Sum | Limit]) -> list[sympy.Symbol]:
+    return [
+        x for stage in stages for x in (stage.states if isinstance(stage, Sum) else [stage.state])
+    ]
+
+
+def _described(stages: Sequence[Sum | Limit]) -> dict[str, Any]:
+    """Return the stages as the details of a finding."""
+    details = {}
+    for stage in stages:
+        if isinstance(stage, Sum):
+            names = ", ".join(map(str, stage.states))
+            details[f"{names}: this falls when it is large"] = stage.total
+        else:
+            details[f"{stage.state} falls above"] = stage.level
+    return details
+
+
+def check_bound(
+    flow: Flow,
+    total: sympy.Expr,
+    level: sympy.Expr,
+    decay: sympy.Expr | None,
+    limits: Sequence[Limit] = (),
 ) -> Finding:
-    """Return the check of the module's theorem, with W = `total`, M = `level` and k = `decay`."""
+    """Return the check of the module's theorem, with W = `total`, M = `level` and k = `decay`.
+
+    If solutions are shown to be bounded, the weights may have any sign, and the inequality need
+    only hold within some `limits` of the states. For there are times at which W tends to its upper
+    limit and dW/dt to 0 (the fluctuation lemma).
+    """
     change = flow.derivative(total)
     weights = [reduced(total.diff(x)) for x in flow.states]
     details = {"W": total, "dW/dt": change, "bound": level}
     has_constant_weights = not any(w.free_symbols & set(flow.states) for w in weights)
     is_linear = has_constant_weights and flow.smooth([total], ()).holds  # a step has slope 0 too
-    form = flow.check([is_linear, *(w > 0 for w in weights)])
-    form = hypothesis(form, "W is linear, with positive weights")
+    needs_bounded = bool(limits) or not all(has_sign(flow, w, ">") for w in weights)
+    where = within(flow, limits, flow.inputs)
     if decay is None:
         # The past is bounded once W is, so on a limit set W cannot be largest above the bound.
-        falls = flow.check(change < 0, total > level, flow.inputs)
+        falls = flow.check(change < 0, [total > level, *where], flow.inputs)
         falls = hypothesis(falls, "dW/dt < 0 wherever W > bound")
     else:
         details["rate"] = decay
-        falls = flow.check([decay > 0, change <= decay * (level - total)])
+        inequalities = [decay > 0, change <= decay * (level - total)]
+        falls = flow.check(inequalities, where, flow.inputs if limits else ())
         falls = hypothesis(falls, "dW/dt <= rate (bound - W)")
-    parts = {"positivity": positive_despite_poles(flow), "weights": form, "inequality": falls}
-    return claim(all_of(parts), "limsup W <= bound along every positive solution", details)
+    parts = {
+        "positivity": stays_nonnegative(flow),
+        "weights": hypothesis(flow.check(is_linear), "W is linear in the states"),
+        "inequality": falls,
+    }
+    if needs_bounded and falls.holds:
+        parts["bounded"] = brief(dissipative(flow))
+        parts["continuous"] = flow.regular([change], flow.inputs, lipschitz=False)
+    found = claim(all_of(parts), "limsup W <= bound along every positive solution", details)
+    work = partial(_write_bound, flow, total, level, decay, limits if needs_bounded else None)
+    return replace(found, work=work) if found.holds else found
 
 
-def _by_weighted_total(flow: Flow) -> Finding:
+def decay_rates(flow: Flow, total: sympy.Expr, level: sympy.Expr) -> list[sympy.Expr]:
+    """Return guesses at k: a minimum or a denominator in the bound, or the death rate of a state."""
+    deaths = [-shapes(flow, f).get(x, sympy.S.Zero) for x, f in flow.rates.items() if total.has(x)]
+    divisors = [1 / p for p in sympy.ordered(level.atoms(sympy.Pow)) if p.exp == -1]
+    likely = [k for k in divisors if k in deaths or k.has(sympy.Min)]
+    guesses = dict.fromkeys([*likely, *deaths, *divisors, sympy.S.One])
+    return [k for k in guesses if has_sign(flow, k, ">")]
+
+
+def _by_weights(flow: Flow) -> Finding:
     """Return a proof from weights with sum(w x') <= S - sum(x), which is <= S - W / max(w)."""
-    numbers = _weights_and_supply(flow, flow.rates, {}) if flow.model.is_rational else None
+    if not flow.model.is_rational:
+        return undecided("")
+    scale = dict.fromkeys(flow.inputs, sympy.S.One)
+    terms = [*flow.rates.values(), sympy.S.NegativeOne]
+    numbers = nonpositive_combination(sum(flow.states), terms, scale, positive=True)
     if numbers is None:
         return undecided("")
     *weights, supply = numbers
     total = weighted_sum(weights, flow.states) / weights[0]
-    return _check_bound(flow, total, supply * max(weights) / weights[0], 1 / max(weights))
-
-
-def _weights_and_supply(flow: Flow, rates: Point, chart: Point) -> list[sympy.Rational] | None:
-    """Return positive weights w, followed by an S > 0, with sum(w rate) <= S - sum(x); or None."""
-    scale = dict.fromkeys(flow.inputs, sympy.S.One)
-    terms = [*rates.values(), sympy.S.NegativeOne]
-    return nonpositive_combination(sum(flow.states), terms, scale, positive=True, chart=chart)
+    return check_bound(flow, total, supply * max(weights) / weights[0], 1 / max(weights))
 
 
 def _by_ceilings(flow: Flow) -> Finding:
-    """Return a proof from a ceiling for each state, or from some ceilings and a functional.
-
-    Let G be the delayed gain of x, and let s be just above 1. The functional
-    W = sum w (x + the integral over the lag of s^(1 - age/lag) G) counts each gain at the time when
-    it is caused. In dW/dt each delayed G is then replaced by s times the present G, and a multiple
-    of the integrals is subtracted. So W is bounded if the new rates have sum(w rate) <= S - sum(x)
-    below the ceilings.
-    """
+    """Return a proof from a ceiling for each state."""
     found = ceilings(flow)
-    if len(found) == len(flow.states):
-        return claim(flow.established(), BOUNDED, described(found))
-    gains = {x: sympy.Add(*_delayed_gains(flow, rate)) for x, rate in flow.rates.items()}
-    rates = {x: flow.rates[x] - g + SLACK * g.xreplace(flow.inputs) for x, g in gains.items()}
-    numbers = _weights_and_supply(flow, rates, chart_below(levels(flow, found)))
-    if numbers is None:
+    if len(found) < len(flow.states):
         return undecided("")
-    *weights, supply = numbers
-    change = reduced(weighted_sum(weights, rates.values()))
-    size = sum(flow.states)
-    most = 2 * supply - size  # with room to spare, since the search may only have sampled
-    falls = flow.check(change <= most, below(flow, found, change))
-    if not falls.holds or not no_blow_up(flow, size, change, found):
-        return undecided("")
-    details = described(found) | {
-        f"gain of {x} counted when caused": gain for x, gain in gains.items() if gain != 0
-    }
-    details["sum"] = weighted_sum(weights, flow.states)
-    details[f"its rate, at most {display.text(most)}"] = change
-    return claim(falls, BOUNDED, details)
+    proof = claim(flow.established(), BOUNDED, described(found))
+    return replace(proof, work=partial(_write_by_ceilings, flow))
 
 
-def _delayed_gains(flow: Flow, rate: sympy.Expr) -> list[sympy.Expr]:
-    """Return the terms of a rate that are never negative and depend on one past instant alone."""
-    return [term for term in terms_of(rate) if flow.lag(term) and flow.check(term >= 0).holds]
+def _write_by_ceilings(flow: Flow, sheet: Sheet) -> None:
+    stays_nonnegative(flow).write(sheet)
+    write_ceilings(WrittenFlow.of(sheet, flow), ceilings(flow))
 
 
-def predator_follows_prey(flow: Flow) -> Finding:
-    """Return whether two positive states are bounded, as a self-limited prey and its predator are.
-
-    Theorem. Let x' < 0 wherever x is above some level, and let (x + w y)' <= f(x) - k y, with
-    w > 0, k > 0 and f continuous on x >= 0. Then x is ultimately bounded, hence so is f(x), and
-    hence so is x + w y. Here f is the rate of x without y. The parameters may be symbols.
-    """
-    if len(flow.states) == 2 and not flow.past:
-        for prey, predator in (flow.states, flow.states[::-1]):
-            found = _bound_prey_then_predator(flow, prey, predator)
-            if found is not None:
-                return found
-    return undecided("The states are not shown to be a bounded prey and its predator.")
+def _write_stages(flow: Flow, stages: Sequence[Sum | Limit], sheet: Sheet) -> None:
+    written = WrittenFlow.of(sheet, flow)
+    if not written.is_first("bounded"):
+        return
+    stays_nonnegative(flow).write(sheet)
+    for stage in stages:
+        if isinstance(stage, Sum):
+            write_sum(written, stage)
+        else:
+            write_limits(written, [stage])
 
 
-def _bound_prey_then_predator(flow: Flow, x: sympy.Symbol, y: sympy.Symbol) -> Finding | None:
-    """Return the proof of `predator_follows_prey` with x as the prey, or None."""
-    alone = substituted(flow.rates[x], {y: sympy.S.Zero})
-    # For each rare predator: the change in the prey's rate, and the predator's own growth.
-    predation = on_face(flow.rates[x].diff(y), y)
-    growth = on_face(flow.rates[y].diff(y), y)
-    death = substitute(-growth, {x: sympy.S.Zero})
-    prey_per_birth = substitute(reduced(-predation / (growth + death)), {x: sympy.S.One})
-    if alone is None or sympy.Tuple(prey_per_birth, death).has(*NOT_FINITE):
-        return None
-    if not flow.check([prey_per_birth > 0, death > 0]).holds or not _is_continuous(flow, alone, x):
-        return None
+def _write_bound(
+    flow: Flow,
+    total: sympy.Expr,
+    level: sympy.Expr,
+    decay: sympy.Expr | None,
+    limits: Sequence[Limit] | None,
+    sheet: Sheet,
+) -> None:
+    """Write `check_bound`. `limits` is None if the proof does not rest on bounded solutions."""
+    written = WrittenFlow.of(sheet, flow)
+    (stays_nonnegative if limits is None else dissipative)(flow).write(sheet)
+    write_limits(written, limits or ())
+    w, bound = sheet.let("W", total), sheet.let("bound", level)
+    change = written.derivative(w, "dW/dt")
+    where = limit_relations(written, limits or (), flow.inputs)
+    if limits is None:
+        weights = {x: total.diff(x) for x in flow.states}
+        if all(written.with_signs(weight).is_positive for weight in weights.values()):
+            slopes = (
+                f"{sheet.code(w)}.diff(state).is_positive for state in {sheet.code(list(weights))}"
+            )
+            sheet.check(f"all({slopes})", "so a bound on W bounds every state")
+        else:
+            written.check([relation(weight, ">") for weight in weights.values()], "the weights")
+    else:
+        is_regular = flow.regular(flow.rates.values(), flow.inputs).holds
+        value = written.renamed(flow.derivative(total))
+        in_lowest_terms = sheet.alias(f"cancel({sheet.code(change)})", value)
+        written.regular(None if is_regular else in_lowest_terms, flow.inputs, is_regular)
+    if limits:
+        sheet.comment("By the fluctuation lemma, the states may be taken within their limits.")
+    sheet.show("The bound is for", relation(sympy.Symbol("W"), "==", total))
+    if decay is None:
+        note = "W falls wherever it is above the bound, so limsup W <= bound"
+        written.check(relation(change, "<"), note, [relation(w, ">", bound), *where], flow.inputs)
+        return
+    k = sheet.let("k", decay)
+    if not written.with_signs(k).is_positive:
+        written.check(relation(k, ">"))
+    falls = relation(change, "<=", k * (bound - w))
+    written.check(falls, "so limsup W <= bound", where, flow.inputs if limits else ())
 
-    def prey_falls_above(level: sympy.Expr) -> bool:
-        return flow.check([level > 0, (x < level) | (flow.rates[x] < 0)], closed=[y]).holds
 
-    if not any(map(prey_falls_above, _levels_above_zeros(alone, x))):
-        return None
-    for w in (prey_per_birth, prey_per_birth / _WEIGHT_REDUCTION):
-        most = alone - w * death * y / 2
-        found = flow.check(reduced(flow.derivative(x + w * y) - most) <= 0)
-        if found.holds:
-            details = {f"{x} falls when large; the rate of": x + w * y, "is at most": most}
-            return claim(found, BOUNDED, details)
-    return None
-
-
-def _is_continuous(flow: Flow, rate: sympy.Expr, x: sympy.Symbol) -> bool:
-    """Return whether a formula in x is continuous for all x >= 0."""
-    if flow.conditions is None and limit(rate, [x]) is not None:  # as x log(x) has
-        return flow.regular([rate], ()).holds
-    return flow.regular([rate], [x]).holds
-
-
-def _levels_above_zeros(rate: sympy.Expr, x: sympy.Symbol) -> list[sympy.Expr]:
-    """Return guesses at a level above every zero of a formula in x and the parameters."""
-    if rate.free_symbols <= {x}:
-        return [2 * (last_zero(rate, x) or sympy.S.One)]
-    factors = (part.as_base_exp()[0] for part in sympy.Mul.make_args(sympy.numer(reduced(rate))))
-    linear = [f for f in factors if f.has(x) and not f.diff(x).has(x)]
-    roots = [reduced(x - f / f.diff(x)) for f in linear]
-    return list(dict.fromkeys(2 * level for level in [*roots, sum(roots), 1] if level != 0))
+def _write_beyond(
+    flow: Flow, total: sympy.Expr, level: sympy.Expr, witness: Any, sheet: Sheet
+) -> None:
+    written = WrittenFlow.of(sheet, flow)
+    sheet.comment("The witness is a positive equilibrium, and W is above the bound there.")
+    undelayed = written.equations.without_delay()
+    at_rest = [relation(undelayed.rate(x), "==") for x in flow.states]
+    beyond = relation(sheet.let("W", total), ">", sheet.let("bound", level))
+    written.at_witness(witness, [*at_rest, beyond])

@@ -21,8 +21,10 @@ import sympy
 from predprey import display
 from predprey.errors import TooLargeError
 from predprey.exact.algebra.elimination import real_solutions
+from predprey.exact.certificates.bounds.terms import relation
 from predprey.exact.certificates.flow import HUGE, Flow, reduced
 from predprey.exact.certificates.reading import Point
+from predprey.exact.certificates.writing import WrittenFlow
 from predprey.exact.intervals.balls import ball, precision
 from predprey.model.formulas.singular import substituted
 from predprey.model.model import is_rational
@@ -44,10 +46,11 @@ _LARGEST_EXPONENT = 600  # exp of much more overflows a float
 
 
 class Ceiling(NamedTuple):
-    """A level that a state ends up below, and the reason."""
+    """A level that a state ends up below, and the reason. `wright` has r and K of that theorem."""
 
     level: sympy.Rational
     reason: str
+    wright: tuple[sympy.Rational, sympy.Rational] | None = None
 
 
 Ceilings = Mapping[sympy.Symbol, Ceiling]
@@ -63,7 +66,7 @@ def ceilings(flow: Flow) -> Ceilings:
             if x in found:
                 continue
             ceiling = _razumikhin(flow, x, found) or _wright(flow, x, found)
-            if ceiling and no_blow_up(flow, x, flow.rates[x], found):
+            if ceiling and _no_blow_up(flow, x, flow.rates[x], found):
                 found[x] = ceiling
         if len(found) == count_before:
             return found
@@ -84,17 +87,56 @@ def described(found: Ceilings) -> dict[str, str]:
     return {f"{x} ends up below {display.text(c.level)}": c.reason for x, c in found.items()}
 
 
-def no_blow_up(flow: Flow, quantity: sympy.Expr, rate: sympy.Expr, found: Ceilings) -> bool:
+def _no_blow_up(flow: Flow, quantity: sympy.Expr, rate: sympy.Expr, found: Ceilings) -> bool:
     """Return whether a quantity stays finite until the ceilings that its bound relies on apply.
 
     By Gronwall's inequality it does if its `rate` is at most C (1 + quantity), where C may depend
     on the delayed states and on those with a ceiling.
     """
+    most = _linear_bound(flow, quantity, rate, found)
+    return most is None or flow.check(rate <= most).holds
+
+
+def _linear_bound(
+    flow: Flow, quantity: sympy.Expr, rate: sympy.Expr, found: Ceilings
+) -> sympy.Expr | None:
+    """Return the bound C (1 + quantity) to try, or None if the rate relies on no ceiling."""
     if not below(flow, found, rate):
-        return True
+        return None
     finite = [z for z in {*levels(flow, found), *flow.past} if rate.has(z)]
-    most = HUGE * (1 + quantity) * (1 + sympy.Add(*finite)) ** _BOUNDED_INPUT_DEGREE
-    return flow.check(rate <= most).holds
+    return HUGE * (1 + quantity) * (1 + sympy.Add(*finite)) ** _BOUNDED_INPUT_DEGREE
+
+
+def write_ceilings(written: WrittenFlow, found: Ceilings) -> None:
+    """Write the proof of each ceiling into a script."""
+    sheet, flow = written.sheet, written.flow
+    earlier: dict[sympy.Symbol, Ceiling] = {}
+    for x, ceiling in found.items():
+        if written.is_first("ceiling", x):
+            sheet.comment(f"{x} ends up below {display.text(ceiling.level)}: {ceiling.reason}.")
+            _write_ceiling(written, x, ceiling, earlier)
+            if (most := _linear_bound(flow, x, flow.rates[x], earlier)) is not None:
+                note = "so it stays finite until the other bounds apply"
+                written.check(relation(written.rate(x), "<=", most), note)
+        earlier[x] = ceiling
+
+
+def _write_ceiling(
+    written: WrittenFlow, x: sympy.Symbol, ceiling: Ceiling, found: Ceilings
+) -> None:
+    flow, rate, level = written.flow, written.rate(x), ceiling.level
+    own_past, where = _own_past(flow, x), below(flow, found, flow.rates[x])
+    if ceiling.wright is None:
+        where += [x >= level, *(z <= SLACK * x for z in own_past)]
+        written.check(relation(rate, "<=", -level / HUGE), where=where)
+        return
+    r, capacity = ceiling.wright
+    written.check(relation(rate / x, "<=", r), where=where)
+    crowded = [z >= capacity for z in [x, *own_past]]
+    written.check(relation(rate / x, "<=", -1 / HUGE), where=[*where, *crowded])
+    lag = max(flow.past[z][1] for z in own_past)
+    code = written.sheet.code
+    written.sheet.check(f"{code(capacity)}*exp({code(r * lag)}) <= {code(level)}")
 
 
 def last_zero(expr: sympy.Expr, x: sympy.Symbol) -> sympy.Rational | None:
@@ -185,7 +227,7 @@ def _wright(flow: Flow, x: sympy.Symbol, found: Ceilings) -> Ceiling | None:
         return None
     reason = f"{x}'/{x} <= {display.text(r)}, and is negative after a lag spent above"
     level = round_up(float(capacity) * math.exp(exponent))
-    return Ceiling(level, f"{reason} {display.text(capacity)} (Wright's estimate)")
+    return Ceiling(level, f"{reason} {display.text(capacity)} (Wright's estimate)", (r, capacity))
 
 
 def _own_past(flow: Flow, x: sympy.Symbol) -> list[sympy.Symbol]:

@@ -4,6 +4,7 @@ Theorem (positivity). Let the rates be locally Lipschitz on the closed orthant, 
 wherever x = 0, for each state x. Then x' >= -C x along any bounded part of a solution, so a
 positive start stays positive for as long as its solution exists. If the rates have poles on the
 faces, it is enough that they are locally Lipschitz inside and that x' >= -C x is shown directly.
+A loss such as sqrt(x) y is not of that kind: it brings x to 0 in a finite time, though not below.
 
 Theorem (Nagumo). For locally Lipschitz rates, a closed set is invariant if and only if the flow
 points out of it at no point of its boundary. For a set given by inequalities g <= 0 this requires
@@ -12,6 +13,7 @@ dg/dt <= 0 wherever g = 0. That is sufficient for linear g, and `_check_side` tr
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -19,9 +21,18 @@ import sympy
 
 from predprey import display
 from predprey.errors import InputError
-from predprey.exact.algebra.polynomials import Ring, terms_of
-from predprey.exact.certificates.flow import HUGE, Flow, expanded, reduced, remembered
-from predprey.exact.certificates.reading import read_relations
+from predprey.exact.algebra.polynomials import Ring
+from predprey.exact.certificates.bounds import regions_script as script
+from predprey.exact.certificates.bounds.terms import (
+    exponents,
+    gain_in,
+    has_sign,
+    is_nonnegative,
+    majorants,
+    shapes,
+)
+from predprey.exact.certificates.flow import Flow, expanded, reduced, remembered
+from predprey.exact.certificates.reading import Point, read_relations
 from predprey.exact.certificates.steps import brief, claim, hypothesis, undecided
 from predprey.exact.deciding.clauses import substitute
 from predprey.exact.rational_zeros import singular_faces
@@ -50,7 +61,8 @@ def positivity(model: Model, conditions: Any = None) -> Finding:
     Returns
     -------
     Finding
-        If it is refuted, the witness is a point at which a state is zero and still falls.
+        If it is refuted, the witness is a point at which a state is zero and still falls, or
+        near which a loss such as sqrt(x) brings it to zero in a finite time.
 
     Examples
     --------
@@ -68,9 +80,8 @@ def positivity(model: Model, conditions: Any = None) -> Finding:
     flow = Flow.with_delays(model, conditions)
     found = stays_inside(flow, (*flow.inputs, TIME))
     if found.verdict == "undecided" and model.is_autonomous:
-        by_losses = _losses_are_linear(flow)
-        if by_losses.holds:
-            found = by_losses
+        others = (method(flow) for method in (_losses_are_linear, _reaches_zero))
+        found = next((other for other in others if other.verdict != "undecided"), found)
     # A witness refutes nothing if solutions cannot reach it, as may be so in these two cases.
     if not model.is_autonomous or (found.verdict == "refuted" and _has_equal_lags(flow)):
         found = hypothesis(found, "solutions stay positive")
@@ -108,6 +119,17 @@ def positive_despite_poles(flow: Flow) -> Finding:
     return brief(by_losses) if by_losses.holds else found
 
 
+@remembered
+def stays_nonnegative(flow: Flow) -> Finding:
+    """Return whether solutions stay in the closed orthant, which is enough for upper bounds."""
+    found = positive_despite_poles(flow)
+    if found.holds or not flow.regular(flow.rates.values(), flow.inputs, lipschitz=False).holds:
+        return found
+    faces = flow.check([_at_zero(f, x) >= 0 for x, f in flow.rates.items()])
+    faces = hypothesis(faces, "no state turns negative")
+    return replace(faces, work=partial(script.write_nonnegative, flow)) if faces.holds else found
+
+
 def continuous_inside(flow: Flow) -> Finding:
     """Return whether solutions stay positive, with rates that are continuous up to the faces.
 
@@ -125,7 +147,7 @@ def continuous_inside(flow: Flow) -> Finding:
     if not of_one_sign or None in limits:
         return found
     statement = "solutions stay positive, and each rate has a limit where it is 0/0"
-    return hypothesis(positive_despite_poles(flow), statement)
+    return replace(hypothesis(positive_despite_poles(flow), statement), work=None)
 
 
 def _losses_are_linear(flow: Flow) -> Finding:
@@ -134,52 +156,107 @@ def _losses_are_linear(flow: Flow) -> Finding:
     The loss S I / N is an example. C may grow with any input, and with the inverse of a state that
     has already been shown to stay positive.
     """
-    unproved = [x for x in flow.states if x not in flow.signed]
-    size = 1 + sum(flow.inputs)
-    regular = flow.regular(flow.rates.values(), ())
+    loss_rates: Point = {}
+    if not flow.signed and flow.regular(flow.rates.values(), ()).holds:
+        for x in flow.states * len(flow.states):  # each round may settle one more
+            if x not in loss_rates and (rate := _loss_rate(flow, x, loss_rates)) is not None:
+                loss_rates[x] = rate
+    found = flow.check(len(loss_rates) == len(flow.states))
+    found = hypothesis(found, "each loss is at most a multiple of its own state")
+    work = partial(script.write_linear_losses, flow, loss_rates)
+    return replace(found, work=work) if found.holds else found
 
-    def is_gain_or_linear(term: sympy.Expr, x: sympy.Symbol) -> bool:
-        _, shape = term.as_independent(*flow.inputs, as_Add=False)
-        parameters = shape.free_symbols - set(flow.inputs)
-        proved = shape.free_symbols & (set(flow.states) - set(unproved))
-        most = HUGE * x * size**2 * sympy.Mul(*(p + 1 / p for p in parameters))
-        most *= 1 + sum(1 / z for z in proved)
-        return flow.check(term >= 0).holds or flow.check([shape >= 0, shape <= most]).holds
 
-    while regular.holds and unproved and not flow.signed:
-        newly_proved = [
-            x for x in unproved if all(is_gain_or_linear(t, x) for t in terms_of(flow.rates[x]))
-        ]
-        if not newly_proved:
-            break
-        unproved = [x for x in unproved if x not in newly_proved]
-    found = all_of({"equations": regular, "losses": flow.check(not unproved)})
-    return hypothesis(replace(found, parts={}), "each loss is at most a multiple of its own state")
+def _loss_rate(flow: Flow, x: sympy.Symbol, positive: Point) -> sympy.Expr | None:
+    """Return a C with x' >= -C x that has poles only where a `positive` state is 0, or None."""
+
+    def has_no_other_pole(monomial: sympy.Expr) -> bool:
+        powers = (exponents(flow, monomial) or {}).items()
+        return all(flow.inputs[z] in positive or has_sign(flow, k, ">=") for z, k in powers)
+
+    total = sympy.S.Zero
+    for shape, coefficient in shapes(flow, flow.rates[x]).items():
+        loss = gain_in(flow, -coefficient)
+        if loss == 0 and is_nonnegative(flow, shape):
+            continue
+        bound = next(filter(has_no_other_pole, majorants(flow, shape / x)), None)
+        if bound is not None and loss is not None:
+            total += loss * bound
+        elif flow.regular([shape / x], flow.inputs, lipschitz=False).holds:
+            total -= coefficient * shape / x
+        else:
+            return None
+    return total
+
+
+def _reaches_zero(flow: Flow) -> Finding:
+    """Return a refutation, if x' is about -c x^p with p < 1 near some point where x = 0."""
+    is_continuous = flow.regular(flow.rates.values(), flow.inputs, lipschitz=False).holds
+    for x in flow.states if is_continuous and flow.conditions is None else ():
+        rate = expanded(flow, flow.rates[x], multinomial=False)
+        roots = [p.exp for p in rate.atoms(sympy.Pow) if p.base == x and p.exp.is_Rational]
+        power = min((k for k in roots if 0 < k < 1), default=None)
+        if power is None or x in flow.signed:
+            continue
+        ratio = sympy.Add(*(term / x**power for term in sympy.Add.make_args(rate)))
+        if not flow.regular([ratio], [x], lipschitz=False).holds:
+            continue
+        found = flow.check(substitute(ratio, {x: sympy.S.Zero}) >= 0)
+        if found.verdict == "refuted":
+            witness = {**found.witness, x.name: sympy.S.Zero}
+            reason = (
+                f"From positive starts near the witness, {x} reaches 0 in a finite time, because "
+                f"its loss is of order {display.text(x**power)}. It need not turn negative."
+            )
+            work = partial(script.write_reaches_zero, flow, x, power, witness)
+            return replace(found, reason=reason, witness=witness, details={}, work=work)
+    return undecided("")
 
 
 def stays_inside(flow: Flow, closed: Sequence[sympy.Symbol]) -> Finding:
     """Return whether no solution reaches a face on which one of the `closed` states is zero."""
     rates = flow.rates
     regular = flow.regular(rates.values(), closed)
+    work = partial(script.write_positive, flow, tuple(closed))
     if not regular.holds and not flow.model.is_rational and flow.regular(rates.values(), ()).holds:
         # The trouble is on the faces. It may be only terms such as x log(x), which do no harm.
         pairs = {x: split_logarithm(flow, x) for x in flow.states}
         if all(on_face(g, x) == 0 for x, (_, g) in pairs.items()):
             rates = {x: f for x, (f, _) in pairs.items()}
             regular = flow.regular([part for pair in pairs.values() for part in pair], closed)
+            work = partial(script.write_positive_with_logarithms, flow, pairs)
     parts = {"equations": regular}
     if not regular.holds:
-        return all_of(parts)
+        reason = "The equations are not shown to be Lipschitz up to the boundary."
+        return replace(all_of(parts), reason=reason)
     for x in flow.states:
         if x not in closed or x in flow.signed:
             continue
-        rate = reduced(substitute(rates[x], {x: sympy.S.Zero}))
+        rate = reduced(_at_zero(rates[x], x))
         # By continuity the open face is enough, and a witness there is reached from inside.
         found = flow.check(rate >= 0)
         if found.witness:
-            found = replace(found, witness={**found.witness, x.name: sympy.S.Zero}, details={})
-        parts[f"face {x} = 0"] = claim(found, f"{x}' >= 0 there", {f"{x}'": rate})
-    return all_of(parts)
+            witness = {**found.witness, x.name: sympy.S.Zero}
+            falls = partial(script.write_falls_at_zero, flow, x, witness)
+            found = replace(found, witness=witness, details={}, work=falls)
+        parts[f"face {x} = 0"] = claim(found, f"{x}' >= 0 where {x} = 0", {f"{x}'": rate})
+    found = all_of(parts)
+    if found.holds:
+        reason = "No state can reach 0, since no rate is negative where its state is 0."
+        return replace(found, reason=reason, work=work)
+    return _as_first_failure(found)
+
+
+def _at_zero(rate: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
+    """Return a continuous rate at x = 0. In such a rate, a power x^r has r > 0."""
+    value = substitute(rate, {x: sympy.S.Zero})
+    return value.xreplace({p: sympy.S.Zero for p in value.atoms(sympy.Pow) if p.base == 0})
+
+
+def _as_first_failure(found: Finding) -> Finding:
+    """Return a whole that does not hold, with the reason of the part that decides it."""
+    part = next(part for part in found.parts.values() if part.verdict == found.verdict)
+    return replace(found, reason=part.reason)
 
 
 def split_logarithm(flow: Flow, x: sympy.Symbol) -> tuple[sympy.Expr, sympy.Expr]:
@@ -246,10 +323,16 @@ def invariant(model: Model, region: Any, conditions: Any = None) -> Finding:
         return undecided("The equations or the region's sides are not smooth.")
     given = list(sides.values())
     sides |= {f"{x} >= 0": -x for x in flow.states if x not in flow.signed}
-    return flow.noted(all_of({name: _check_side(flow, g, given) for name, g in sides.items()}))
+    parts = {name: _check_side(flow, name, g, given) for name, g in sides.items()}
+    found = all_of(parts)
+    if not found.holds:
+        return flow.noted(_as_first_failure(found))
+    work = partial(script.write_invariant, flow, given, list(parts.values()))
+    reason = "The flow points outwards on no side of the region."
+    return flow.noted(replace(found, reason=reason, work=work))
 
 
-def _check_side(flow: Flow, side: sympy.Expr, sides: list[sympy.Expr]) -> Finding:
+def _check_side(flow: Flow, name: str, side: sympy.Expr, sides: list[sympy.Expr]) -> Finding:
     """Return whether the flow does not cross `side` = 0 out of the region where all `sides` <= 0.
 
     A curved side must be conserved, or be crossed strictly inwards. A flat one may also be tangent
@@ -266,12 +349,17 @@ def _check_side(flow: Flow, side: sympy.Expr, sides: list[sympy.Expr]) -> Findin
     rate = flow.derivative(side)
     details = {"g": side, "dg/dt": rate}
     found = flow.check(rate <= 0, on_side(sides), flow.states)
-    found = claim(found, "dg/dt <= 0 where g = 0", details)
-    if rate == 0 or not found.holds:
+    found = claim(found, f"the flow never crosses the side {name} outwards", details)
+    if found.verdict == "refuted":
+        reason = f"At the witness the flow leaves the region through the side {name}."
+        work = partial(script.write_leaves, flow, side, sides, found.witness)
+        return replace(found, reason=reason, work=work)
+    if not found.holds:
         return found
-    if is_flat(side):
-        usable = [g for g in sides if is_flat(g) or flow.derivative(g) != 0]
-        if usable == sides or flow.check(rate <= 0, on_side(usable), flow.states).holds:
-            return found
+    usable = [g for g in sides if is_flat(g) or flow.derivative(g) != 0]
+    passes_alone = usable == sides or flow.check(rate <= 0, on_side(usable), flow.states).holds
+    if rate == 0 or (is_flat(side) and passes_alone):
+        return replace(found, work=partial(script.write_side, flow, side, usable, "<="))
     strict = flow.check(rate < 0, on_side(sides), flow.states)
-    return hypothesis(strict, "dg/dt < 0 where g = 0, as a curved side requires", details)
+    strict = replace(strict, work=partial(script.write_side, flow, side, sides, "<"))
+    return hypothesis(strict, f"the flow crosses the curved side {name} strictly inwards", details)

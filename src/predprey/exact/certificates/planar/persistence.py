@@ -44,7 +44,7 @@ def persistence(model: Model, conditions: Any = None, *, bounded: Finding | None
         Conditions on the parameters, as for `positivity`. By default they have their values.
     bounded : Finding, optional
         A finding of `boundedness`, whose bound is checked again for this model and these
-        conditions. It is needed with `conditions`. Without them a bound is searched for.
+        conditions. By default a bound is searched for.
 
     Returns
     -------
@@ -75,7 +75,7 @@ def persistence(model: Model, conditions: Any = None, *, bounded: Finding | None
     refutation = _attractor_on_an_axis(flow)
     if refutation is not None:
         return refutation
-    if bounded is None or (conditions is None and BOUNDED in bounded.reason):
+    if bounded is None or BOUNDED in bounded.reason.lower():
         bounded = dissipative(flow)
     elif bounded.holds:
         total, bound, rate = map(bounded.details.get, ("W", "bound", "rate"))

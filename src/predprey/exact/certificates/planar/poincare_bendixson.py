@@ -20,7 +20,7 @@ from typing import Any
 import sympy
 
 from predprey.exact.algebra.polynomials import Ring
-from predprey.exact.certificates.bounds.boundedness import dissipative, predator_follows_prey
+from predprey.exact.certificates.bounds.boundedness import dissipative
 from predprey.exact.certificates.bounds.regions import stays_positive
 from predprey.exact.certificates.flow import Flow, reduced
 from predprey.exact.certificates.planar.dulac import no_closed_orbit
@@ -39,11 +39,10 @@ def poincare_bendixson(flow: Flow, scale: Point, on_axis: Any = None) -> Finding
     state. `on_axis` is None in case 1, and in case 2 the statement that the state is at the target.
     """
     rescaled = _without_poles(flow)
-    bounded = dissipative if flow.conditions is None else predator_follows_prey
     steps = {
         "positivity": lambda: stays_positive(rescaled),
         "boundary": lambda: boundary_repels(rescaled, on_axis),
-        "bounded": lambda: brief(bounded(flow)),
+        "bounded": lambda: brief(dissipative(flow)),
     }
     if on_axis is None:
         steps["Dulac"] = lambda: no_closed_orbit(flow, scale)

@@ -124,7 +124,10 @@ def _invader(flow: Flow, at: Equilibrium) -> sympy.Expr | None:
         )
         if any(sign_at(at, entry) is None for entry in block if entry != 0):
             continue
-        values, vectors = np.linalg.eig(np.array(block.T.applyfunc(at.value), float))
+        matrix = np.array(block.T.applyfunc(at.value), float)
+        if not np.isfinite(matrix).all():
+            continue
+        values, vectors = np.linalg.eig(matrix)
         perron = abs(vectors[:, values.real.argmax()])
         for digits in _WEIGHT_DIGITS:
             weights = [sympy.Rational(f"{w / perron.max():.{digits}g}") for w in perron]
