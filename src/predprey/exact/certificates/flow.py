@@ -235,7 +235,7 @@ class Flow:
 
     def restricted(self, states: Iterable[sympy.Symbol]) -> "Flow":
         """Return the flow of some states, on which no other state may act."""
-        rates = {x.name: self.rates[x] for x in states}
+        rates = {x.name: self.valued(self.model.equations[x.name]) for x in states}
         signed = [name for name in self.model.signed if name in rates]
         return replace(self, model=Model(rates, self.model.parameters, signed=signed))
 

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,26 +84,33 @@ class WrittenFlow:
         value = sheet.value(variable).xreplace(sheet.value(values))
         return sheet.define(name, code, value) if name else sheet.alias(code, value, str(variable))
 
-    @contextmanager
-    def smaller(self, states: Sequence[sympy.Symbol], values: Any = None) -> Iterator[None]:
+    def smaller(
+        self, states: Sequence[sympy.Symbol], values: Any = None
+    ) -> AbstractContextManager[None]:
         """Derive the equations of some states, with `values` put in, for a proof about those.
 
         Within the block they are the script's model. The proof must not type in another.
         """
-        sheet, whole, memo = self.sheet, self.equations, self.sheet.memo
+        sheet, whole = self.sheet, self.equations
         rows = [whole.states.index(x) for x in states]
-        part = sheet.alias(
-            f"{sheet.code(whole.rates)}[{rows}, :]", sheet.value(whole.rates)[rows, :]
-        )
+        code = f"{sheet.code(whole.rates)}[{rows}, :]"
+        part = sheet.alias(code, sheet.value(whole.rates)[rows, :])
         part = self.at(part, values) if values else part
         note = "the equations of " + ", ".join(map(sheet.code, states))
-        rates = sheet.define("smaller", sheet.code(part), sheet.value(part), note)
+        return self.derived(
+            states, sheet.define("smaller", sheet.code(part), sheet.value(part), note)
+        )
+
+    @contextmanager
+    def derived(self, states: Sequence[sympy.Symbol], rates: sympy.Symbol) -> Iterator[None]:
+        """Let a variable for some derived rates be the script's model, within the block."""
+        sheet, whole, memo = self.sheet, self.equations, self.sheet.memo
         past = {z: key for z, key in whole.past.items() if key[0] in states}
         memo[Equations] = Equations(sheet, tuple(states), rates, past)
         yield
         memo[Equations] = whole
         if sheet.memo is not memo:
-            sheet.unchecked("the last equations above are those of the smaller system")
+            sheet.unchecked("the last equations above follow from the model")
 
     def check(
         self, claim: Any, note: str = "", where: Any = (), closed: Iterable[sympy.Symbol] = ()
@@ -151,7 +158,8 @@ class WrittenFlow:
                 gap, sign = each.lhs - each.rhs, each.rel_op
                 if gap in point and sign == ">":  # that a parameter is positive is plain to see
                     continue
-                code = f"{sheet.code(gap) if gap.is_Symbol else f'({sheet.code(gap)})'}.subs({witness})"
+                code = sheet.code(gap) if gap.is_Symbol else f"({sheet.code(gap)})"
+                code += f".subs({witness})"
                 is_rational = sheet.value(gap).xreplace(point).is_Rational
                 sheet.check(f"{code if is_rational else f'simplify({code})'} {sign} 0")
             elif each not in (True, sympy.true):

@@ -6,7 +6,7 @@ bounded. But once all states are, the state ends up below it on every solution.
 
 Theorem (by comparison), for a bound that is given. Let solutions stay in the orthant, and let W be
 linear in the states with positive weights. If dW/dt <= k (M - W) with k > 0, or if dW/dt < 0
-wherever W > M, then limsup W <= M. The inequality must hold whatever values the delayed states have.
+wherever W > M, then limsup W <= M. The inequality must hold whatever the delayed states are.
 """
 
 import logging
@@ -133,9 +133,7 @@ def dissipative(flow: Flow) -> Finding:
                 if (found := search(flow)).holds:
                     return found
     names = ", ".join(map(str, missing))
-    return undecided(
-        f"Neither a weighted sum of the states nor comparison gave a bound on {names}."
-    )
+    return undecided(f"Neither a weighted sum nor comparison gave a bound on {names}.")
 
 
 def bounding_stages(flow: Flow) -> list[Sum | Limit]:
@@ -212,7 +210,7 @@ def check_bound(
 
 
 def decay_rates(flow: Flow, total: sympy.Expr, level: sympy.Expr) -> list[sympy.Expr]:
-    """Return guesses at k: a minimum or a denominator in the bound, or the death rate of a state."""
+    """Return guesses at k: a denominator in the bound, or the death rate of a state."""
     deaths = [-shapes(flow, f).get(x, sympy.S.Zero) for x, f in flow.rates.items() if total.has(x)]
     divisors = [1 / p for p in sympy.ordered(level.atoms(sympy.Pow)) if p.exp == -1]
     likely = [k for k in divisors if k in deaths or k.has(sympy.Min)]

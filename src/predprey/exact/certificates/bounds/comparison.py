@@ -105,7 +105,7 @@ def _growth_or_rate(flow: Flow, x: sympy.Symbol) -> tuple[bool, sympy.Expr]:
 def limit_of(
     flow: Flow, x: sympy.Symbol, side: int, known: Limits, level: sympy.Expr | None = None
 ) -> Limit | None:
-    """Return a limit of x that follows from the `known` ones: this `level`, or any that is found."""
+    """Return a limit of x that follows from the `known` ones: this `level`, or else any."""
     comparison = _comparison(flow, x, side, known)
     if comparison is None:
         return None
@@ -155,7 +155,8 @@ def _comparison(flow: Flow, x: sympy.Symbol, side: int, known: Limits) -> Compar
     slopes: dict[sympy.Symbol, int] = {}
     extremes: Point = {}  # 0 or infinity, which a state never passes
     values: Point = {}
-    free, sources, crowding = [], [], []
+    sources: list[Limit] = []
+    free, crowding = [], []
     for z in (z for z in flow.inputs if z != x and g.has(z)):
         y = flow.inputs[z]
         ends = {s: known[y, s] for s in (UPPER, LOWER) if (y, s) in known}

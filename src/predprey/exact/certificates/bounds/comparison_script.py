@@ -1,4 +1,4 @@
-"""The scripts of the theorems in `balance` and `comparison`, which bound states and their limits."""
+"""The scripts of the theorems in `balance` and `comparison`, which bound the states."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -31,10 +31,10 @@ def write_sum(written: WrittenFlow, found: Sum) -> None:
     """Write that a weighted sum falls when it is large."""
     sheet = written.sheet
     names = ", ".join(sheet.code(x) for x in written.flow.states if x in found.states)
-    subject = "W" if len(found.weights) > 1 else "it"
+    subject = "W" if len(found.weights) > 1 else names
     sheet.comment(
-        f"{names} end{'s' if len(found.states) == 1 else ''} up bounded, as {subject} falls when it "
-        "is large: its rate is below a sum of powers, and each highest one has a negative factor."
+        f"A bound on {names}: {subject} falls when it is large, as its rate is at most a sum of "
+        "powers in which the highest power of each of these states has a negative coefficient."
     )
     change = _rate_of_sum(written, found)
     if found.brought_forward != 0:
@@ -241,8 +241,8 @@ def _write_borderline(written: WrittenFlow, found: Limit, g: sympy.Symbol, note:
     sheet, flow, x, u = written.sheet, written.flow, found.state, found.borderline
     x_name, u_name = sheet.code(x), sheet.code(u)
     sheet.comment(
-        f"That may be 0. Where {x_name} is largest on a limit set, its rate is 0. If {x_name} > 0 there, "
-        f"then {u_name} is at its upper limit, so its rate is 0 too. But that rate is negative."
+        f"That may be 0. But where {x_name} is largest on a limit set, its rate is 0. If {x_name} "
+        f"is positive there, then {u_name} is at its upper limit, so that rate should be 0 too."
     )
     others = [y for y in flow.states if y != x]
     written.regular(closed=flow.states)

@@ -48,7 +48,7 @@ def shapes(flow: Flow, formula: sympy.Expr) -> Shapes:
 
 
 def _restore_saturation(flow: Flow, found: Shapes, shape: sympy.Expr) -> None:
-    """Turn c y - c y exp(-u) back into c y (1 - exp(-u)), which sympy multiplies out for numbers."""
+    """Turn c y - c y exp(-u) back into c y (1 - exp(-u)). sympy multiplies that out."""
     decay = next((f for f in sympy.Mul.make_args(shape) if isinstance(f, sympy.exp)), None)
     if decay is None or (plain := shape / decay) not in found:
         return

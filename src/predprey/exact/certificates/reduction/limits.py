@@ -21,6 +21,7 @@ import sympy
 from predprey import display
 from predprey.exact.certificates.bounds.boundedness import dissipative
 from predprey.exact.certificates.bounds.extinction import dying
+from predprey.exact.certificates.bounds.followers import with_followers, without_followers
 from predprey.exact.certificates.bounds.regions import continuous_inside, stays_positive
 from predprey.exact.certificates.equilibrium_box import EquilibriumBox
 from predprey.exact.certificates.flow import HUGE, Flow
@@ -30,10 +31,12 @@ from predprey.exact.certificates.reduction.acyclicity import MAX_STATES, boundar
 from predprey.exact.certificates.reduction.compound import areas_shrink
 from predprey.exact.certificates.reduction.totals import Totals, converging_totals
 from predprey.exact.certificates.steps import argument, brief, hypothesis, undecided
+from predprey.exact.certificates.writing import WrittenFlow
 from predprey.exact.equilibrium import Equilibria, Equilibrium
 from predprey.finding import Finding, all_of
 from predprey.model.formulas.singular import limit
 from predprey.model.model import Model, delayed_terms
+from predprey.scripts.sheet import Sheet
 
 # Decides whether the equilibrium of a model at the given coordinates attracts every positive start.
 Judge = Callable[[Model, Mapping[str, float]], Finding]
@@ -68,13 +71,13 @@ class Reduction:
         They converge when the others do.
         """
         flow = self.flow
-        kept = flow.drivers(flow.follows)
-        dropped = [x for x in flow.states if x not in kept]
+        smaller = without_followers(flow)
+        dropped = [x for x in flow.states if x not in smaller.states]
         if not dropped:
             return undecided("")
         steps = {
             "positivity": lambda: stays_positive(flow),
-            "smaller system": lambda: self._judge_without(dropped),
+            "smaller system": lambda: with_followers(flow, smaller, self._judge_without(dropped)),
         }
         conclusion = f"The system without {_names(dropped)} converges, and the rest follows it."
         return argument(NAME, steps, conclusion)
@@ -108,7 +111,7 @@ class Reduction:
             steps["boundary"] = lambda: boundary_is_left(flow, self.target, self.known, extinct)
         conclusion = f"Extinction of {_names(extinct)}"
         if survivors:
-            steps["limiting system"] = lambda: self._judge_without(extinct)
+            steps["limiting system"] = lambda: self._limiting_system(extinct)
             conclusion += ", and the system that is left converges"
         return argument(NAME, steps, f"{conclusion}.")
 
@@ -198,6 +201,11 @@ class Reduction:
         found = flow.check(flow.rates[x] > 0, [*small, *at_record_low])
         return hypothesis(found, f"{x} rises when every state is small")
 
+    def _limiting_system(self, extinct: list[sympy.Symbol]) -> Finding:
+        """Return the verdict for the model in which some states are 0."""
+        found = self._judge_without(extinct)
+        return replace(found, work=partial(_write_limiting_system, self.flow, extinct, found))
+
     def _judge_without(self, dropped: list[sympy.Symbol]) -> Finding:
         """Return the verdict for the model without some states, which are 0 or act on no other."""
         model = self.flow.model
@@ -216,6 +224,16 @@ class Reduction:
         found = self.judge(model, {name: self.target.state[name] for name in model.equations})
         rates = {f"{name}'": rate for name, rate in model.equations.items()}
         return replace(found, details={**rates, **found.details})
+
+
+def _write_limiting_system(
+    flow: Flow, extinct: list[sympy.Symbol], found: Finding, sheet: Sheet
+) -> None:
+    written = WrittenFlow.of(sheet, flow)
+    zeros = {z: sympy.S.Zero for z, x in flow.inputs.items() if x in extinct}
+    sheet.comment("By Markus's theorem, it is now enough that the system that is left converges.")
+    with written.smaller([x for x in flow.states if x not in extinct], zeros):
+        found.write(sheet)
 
 
 def _names(states: Sequence[sympy.Symbol]) -> str:

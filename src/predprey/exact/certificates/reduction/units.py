@@ -5,17 +5,22 @@ every positive start. But our searches start from numbers near 1, and may fail f
 """
 
 from dataclasses import replace
+from functools import partial
 from math import log10
 
 import sympy
 
+from predprey.exact.certificates.flow import Flow
+from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.reduction.limits import Judge
 from predprey.exact.certificates.steps import undecided
+from predprey.exact.certificates.writing import WrittenFlow
 from predprey.exact.equilibrium import Equilibrium
 from predprey.exact.intervals.isolation import typical_sizes
 from predprey.finding import Finding
 from predprey.model.formulas.expression import TIME
 from predprey.model.model import Model
+from predprey.scripts.sheet import Sheet
 
 _ORDINARY_RANGE = 1000  # units within this factor of 1 are not worth changing; chosen by trial
 
@@ -39,7 +44,19 @@ def in_own_units(model: Model, target: Equilibrium, judge: Judge) -> Finding:
     if not found.holds:
         return undecided("")
     note = {"in the units": {x.name: unit for x, unit in (units | {TIME: time_unit}).items()}}
-    return replace(found, details=note | dict(found.details))
+    work = partial(_write, model, units, time_unit, found)
+    return replace(found, details=note | dict(found.details), work=work)
+
+
+def _write(model: Model, units: Point, time_unit: sympy.Expr, found: Finding, sheet: Sheet) -> None:
+    written = WrittenFlow.of(sheet, Flow(model))
+    scaled = written.at(written.equations.rates, {x: unit * x for x, unit in units.items()})
+    factors = [time_unit / unit for unit in units.values()]
+    code = f"diag(*{sheet.code(factors)})*{sheet.code(scaled)}"
+    value = sympy.diag(*factors) * sheet.value(scaled)
+    rates = sheet.define("rescaled", code, value, "the model in other units of the states and time")
+    with written.derived(model.states, rates):
+        found.write(sheet)
 
 
 def _power_of_ten(size: float) -> sympy.Rational:
