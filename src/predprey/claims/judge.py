@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from predprey import display, tracing
 from predprey.claims.corrections import located, proposals
 from predprey.claims.meaning import quantifiers
-from predprey.claims.meaning.instance import ABSENT, UNMET
+from predprey.claims.meaning.instance import ABSENT, UNMET, Instance
 from predprey.claims.meaning.question import Question
 from predprey.claims.meaning.theorem import Theorem
 from predprey.claims.prove import proofs
@@ -34,7 +34,9 @@ from predprey.claims.read.forms import (
 from predprey.claims.read.notation import Notation
 from predprey.claims.refute.search import SOLVER_SECONDS, Search, examine
 from predprey.claims.report.wording import label
+from predprey.claims.scripts.at_values.logic import show_for_every_choice
 from predprey.errors import ComputationError, InputError, PredPreyError, one_of
+from predprey.exact.at_values.places import shown_by
 from predprey.exact.certificates.steps import undecided
 from predprey.exact.deciding.procedures.solver import budget
 from predprey.finding import Finding, all_of
@@ -299,7 +301,10 @@ def _at_values(question: Question) -> Finding:
     found = examine(question, {})
     if found == ABSENT and isinstance(question.conclusion, Printed):
         reason = "There is no such equilibrium at these values."
-        return Finding("refuted", "certified", reason, dict(question.model.parameters))
+        found = Finding("refuted", "certified", reason, dict(question.model.parameters))
+        return shown_by(
+            found, show_for_every_choice, Instance(question, {}), question.points, {}, []
+        )
     if found.verdict != "undecided" or found in (UNMET, ABSENT):
         return found
     for attempt in _attempts(question):  # algebra can reach a point on a continuum

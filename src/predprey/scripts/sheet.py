@@ -157,7 +157,7 @@ class Sheet:
             return [self.value(entry) for entry in formula]
         if not isinstance(formula, sympy.Basic | sympy.MatrixBase):
             return formula
-        if formula.is_symbol and self._variables.get(formula) is not None:
+        if isinstance(formula, sympy.Symbol) and self._variables.get(formula) is not None:
             return self._variables[formula]  # which may be a matrix or a mapping
         known = {s: self._variables.get(s) for s in formula.free_symbols}
         known = {s: value for s, value in known.items() if value is not None}

@@ -32,6 +32,8 @@ from predprey.claims.read.forms import (
 )
 from predprey.claims.read.notation import Point
 from predprey.claims.refute import bifurcation_values, counting, dynamics, measures
+from predprey.claims.scripts.at_values import logic, relations, solutions
+from predprey.exact.at_values.places import shown_by
 from predprey.exact.certificates.reading import closed_form
 from predprey.exact.certificates.steps import undecided
 from predprey.exact.deciding import clauses, evaluation
@@ -59,10 +61,18 @@ class Case(Instance):
         is_complete = self.is_complete(question.points)
         if not met:
             return (UNMET if choices else ABSENT) if is_complete else undecided(INCOMPLETE)
-        for name in question.nearest.keys() & set(question.points):
-            nearest = min((b for b, _ in met), key=partial(self._distance, name))[name]
-            met = [(b, given) for b, given in met if b[name] is nearest]
+        # Why each choice of equilibria is left out: a false hypothesis, or a nearer equilibrium.
+        left_out = [h for _, given in choices for h in given if h.verdict == "refuted"]
+        for name in (name for name in question.points if name in question.nearest):
+            nearest = min((b for b, _ in met), key=partial(self._distance, name))
+            if others := [b for b, _ in met if b[name] is not nearest[name]]:
+                step = self.decided(True, nearest, f"{name} is the nearest to the printed numbers.")
+                left_out.append(shown_by(step, logic.show_nearest, self, name, nearest, others))
+            met = [(b, given) for b, given in met if b[name] is nearest[name]]
         found = self._for_each([(b, self._implication(b, given)) for b, given in met])
+        if found.holds or question.nearest:  # whereas one equilibrium is enough to refute
+            steps = [*left_out, found]
+            found = shown_by(found, logic.show_for_every_choice, self, question.points, {}, steps)
         if is_complete or found.verdict == "undecided":
             return found
         if question.nearest.keys() >= set(filter(question.unknowns, question.points)):
@@ -123,6 +133,7 @@ class Case(Instance):
             found = self._for_all_states(self.question.conclusion, binding, self._region)
         else:
             found = self.truth(self.question.conclusion, binding)
+        found = shown_by(found, logic.show_implication, self, binding, given, found)
         missing = [f"{name} does not exist at these values." for name in self.question.absent]
         if found.holds and not found.reason:
             return replace(found, reason=" ".join(missing))
@@ -177,7 +188,7 @@ class Case(Instance):
         if (doubt := _first(parts, "undecided")) is not None:
             return doubt
         reason = " ".join(dict.fromkeys(part.reason for part in parts))
-        found = self.decided(group.every, binding, reason)
+        found = shown_by(self.decided(group.every, binding, reason), logic.show_each, self, parts)
         if any(part.evidence == "numerical" for part in parts):
             found = replace(found, evidence="numerical")
         return replace(found, witness={k: v for part in parts for k, v in part.witness.items()})
@@ -189,17 +200,20 @@ class Case(Instance):
         for choice in self.bindings(names, binding):
             chosen = self.describe({name: choice[name] for name in names}) or "the point"
             if (found := self.truth(part, choice)).holds:
+                found = shown_by(found, logic.show_for_one_choice, self, names, choice, found)
                 return replace(found, reason=f"It is true of {chosen}. {found.reason}")
             failures[chosen] = found
         if not self.is_complete(names):
             return undecided(INCOMPLETE)
+        work = (logic.show_for_every_choice, self, names, binding, list(failures.values()))
         if not failures:
-            return self.decided(False, binding, "There is no such equilibrium.")
+            return shown_by(self.decided(False, binding, "There is no such equilibrium."), *work)
         if (doubt := _first(failures.values(), "undecided")) is not None:
             return undecided(doubt.reason)
         kinds = [found.evidence for found in failures.values() if found.evidence]
         reason = " ".join(["It is true of none.", *(found.reason for found in failures.values())])
-        return Finding("refuted", max(kinds, key=STRONGEST_FIRST.index), reason, parts=failures)
+        evidence = max(kinds, key=STRONGEST_FIRST.index)
+        return shown_by(Finding("refuted", evidence, reason, parts=failures), *work)
 
     def _relation(self, relation: Relation, binding: Binding) -> Finding:
         """A relation between two numbers, by the exact sign of their difference."""
@@ -211,7 +225,8 @@ class Case(Instance):
         reason = f"Both sides are {sides[0]}."
         if sign:
             reason = f"The left side is {sides[0]}, and the right side {sides[1]}."
-        return self.decided(sign in SIGNS[relation.sign], binding, reason)
+        found = self.decided(sign in SIGNS[relation.sign], binding, reason)
+        return shown_by(found, relations.show_relation, self, relation, binding)
 
     def _for_all_states(
         self, statement: Statement, binding: Binding, where: list[Statement]
@@ -226,7 +241,11 @@ class Case(Instance):
             found = identical(relation.rhs, relation.lhs, assuming=region, **domain)
         else:
             found = implies(region, relation, **domain)
-        return replace(found, evidence=found.evidence and self.evidence(binding))
+        found = replace(found, evidence=found.evidence and self.evidence(binding))
+        claim = (self, statement, where, binding)
+        if found.holds:
+            return shown_by(found, relations.show_for_all_states, *claim)
+        return shown_by(found, relations.show_failing_state, *claim, found.witness)
 
     def _printed(self, printed: Printed, binding: Binding) -> Finding:
         """Whether a quantity has the printed digits."""
@@ -241,7 +260,8 @@ class Case(Instance):
             return undecided("The quantity is undefined here, or cannot be told from 0.")
         is_exact = all(e is None or closed_form(e) for e in binding.values())
         value = self.exact(formula, binding) if is_exact else self.number(formula, binding)
-        return measures.compared(printed, value, self.evidence(binding))
+        found = measures.compared(printed, value, self.evidence(binding))
+        return shown_by(found, relations.show_printed, self, printed, binding, measures.ABOUT)
 
     def _stability(self, form: Form, binding: Binding) -> Finding:
         """The local type, or the global stability, of the equilibrium that a point stands for."""
@@ -252,8 +272,12 @@ class Case(Instance):
                 return self._on_continuum(form)
             (e,) = found
         if form.name in LOCAL:
-            return dynamics.local(self.flow, e, form.name)
-        return dynamics.attracts_all(self.flow, e, self.equilibria, self.thorough)
+            verdict = dynamics.local(self.flow, e, form.name)
+        else:
+            verdict = dynamics.attracts_all(self.flow, e, self.equilibria, self.thorough)
+        if binding[form.point] is not None:
+            return verdict
+        return shown_by(verdict, logic.show_at_point, self, form.point, binding, e, verdict)
 
     def _on_continuum(self, form: Form) -> Finding:
         """Stability at a point that is not isolated: we can only see whether a mode grows."""
@@ -278,7 +302,12 @@ class Case(Instance):
                 return own_function_at_totals(self.flow, e, function)
         if form.name == "eventually" and self.model.is_autonomous:
             return self._eventually(form, binding)
-        return certificate(self._setting(binding), form)
+        return self._certificate(form, binding)
+
+    def _certificate(self, form: Form, binding: Binding) -> Finding:
+        """The finding of the certificate for a form, whose script starts from the paper's terms."""
+        found = certificate(self._setting(binding), form)
+        return shown_by(found, logic.show_certificate, self, form, binding, found)
 
     def _eventually(self, form: Form, binding: Binding) -> Finding:
         """A solution that tends to an equilibrium beyond the bound; or else a certificate."""
@@ -286,7 +315,7 @@ class Case(Instance):
         lesser, greater = setting.sides(relation)
         allowed = SIGNS["<=" if "=" in relation.sign else "<"]
         if not (lesser - greater).free_symbols <= set(self.model.states):
-            return certificate(setting, form)
+            return self._certificate(form, binding)
         # A positive equilibrium is the plainest witness, as it is itself a solution.
         for e in sorted(self.equilibria, key=lambda e: not e.is_interior):
             sign = sign_at(e, lesser - greater)
@@ -296,12 +325,15 @@ class Case(Instance):
             ):
                 function, side = (lesser, "above") if lesser.free_symbols else (greater, "below")
                 fault = f"{display.text(function)} {side if sign else 'at'} that limit"
-                return replace(start, reason=f"{start.reason} The equilibrium has {fault}.")
-        found = certificate(setting, form)
+                start = replace(start, reason=f"{start.reason} The equilibrium has {fault}.")
+                return shown_by(start, relations.show_at_limit, self, relation, binding, e, start)
+        found = self._certificate(form, binding)
         is_open = self.thorough and found.verdict == "undecided"
         settled = dynamics.settles(self.flow) if is_open else None
         if settled and (sign := sign_at(settled[0], lesser - greater)) is not None:
-            return _by_settling(*settled, true=sign in allowed)
+            found = _by_settling(*settled, true=sign in allowed)
+            e, proof = settled
+            return shown_by(found, relations.show_at_limit, self, relation, binding, e, proof)
         return found
 
     def _persistent(self, form: Form, binding: Binding) -> Finding:
@@ -310,29 +342,32 @@ class Case(Instance):
             return found
         if not self.thorough:
             return dynamics.NOT_TRIED
-        found = certificate(self._setting(binding), form)
+        found = self._certificate(form, binding)
         if found.verdict == "undecided" and (settled := dynamics.settles(self.flow)):
-            return _by_settling(*settled, true=dynamics.is_positive(settled[0]))
+            e, proof = settled
+            found = _by_settling(e, proof, true=dynamics.is_positive(e))
+            return shown_by(found, solutions.show_signs_of_limit, self.flow, e, proof)
         return found
 
     def _cycle(self, form: Form, binding: Binding) -> Finding:
         """Whether there is a stable cycle: by a theorem if possible, and else by collocation."""
         if (settled := dynamics.settles(self.flow)) is not None:
             return _by_settling(*settled, true=False)
-        if (proof := certificate(self._setting(binding), form)).holds:
+        if (proof := self._certificate(form, binding)).holds:
             return proof
         if cycles := dynamics.stable_cycles(self.flow):
             cycle = cycles[0]
             reason = (
                 f"Collocation finds a stable cycle of period {cycle.period:.6g}; a run closes it."
             )
-            return Finding(
-                "holds", "numerical", reason, details={"min": cycle.min, "max": cycle.max}
-            )
+            extent = {"min": cycle.min, "max": cycle.max}
+            found = Finding("holds", "numerical", reason, details=extent)
+            return shown_by(found, solutions.show_stable_cycle, self.flow, cycle)
         if self.model.is_delayed:
             return undecided("Cycles are not sought in a model with delays.")
         if len(self.flow.states) == 1:
-            return Finding("refuted", "certified", "A single ordinary equation has no cycle.")
+            found = Finding("refuted", "certified", "A single ordinary equation has no cycle.")
+            return shown_by(found, solutions.show_single_equation, self.flow)
         is_planar, setting = len(self.flow.states) == 2, self._setting(binding)
         setting = setting._replace(model=self.flow)
         if is_planar and (none := certificate(setting, Form("dulac"))).holds:
@@ -366,4 +401,6 @@ def _by_settling(e: Equilibrium, proof: Finding, true: bool) -> Finding:
     """A verdict that follows because every positive start tends to one equilibrium."""
     reason = f"Every positive start tends to {display.text(e.state)}."
     parts = {"global stability": proof}
-    return Finding("holds" if true else "refuted", proof.evidence, reason, parts=parts)
+    return Finding(
+        "holds" if true else "refuted", proof.evidence, reason, parts=parts, work=proof.write
+    )

@@ -4,7 +4,10 @@ from predprey import display
 from predprey.claims.meaning.instance import ABSENT, INCOMPLETE, Binding, Instance
 from predprey.claims.prove.conditions import necessary, two_of
 from predprey.claims.read.forms import FEASIBLE, Count, Form
+from predprey.claims.scripts.at_values import counts
+from predprey.claims.scripts.at_values.logic import show_each
 from predprey.errors import InputError
+from predprey.exact.at_values.places import shown_by
 from predprey.exact.certificates.flow import reduced
 from predprey.exact.certificates.steps import undecided
 from predprey.exact.deciding.inequalities import implies
@@ -17,15 +20,24 @@ def existence(case: Instance, form: Form, binding: Binding) -> Finding:
     name = form.point
     if form.name == "unique":
         exists = existence(case, Form("exists", name), binding)
-        return counted(case, Count(name, "==", 1), binding) if exists.holds else exists
+        if not exists.holds:
+            return exists
+        found = counted(case, Count(name, "==", 1), binding)
+        return shown_by(found, show_each, case, [found, exists]) if found.holds else found
     if case.here.unknowns(name):
         return _starred(case, form, binding)
     zero_allowed = form.name == "exists" and case.question.zero_allowed
-    if form.name != "equilibrium" and not case.is_admissible(name, binding, zero_allowed):
-        return case.decided(False, binding, _why_absent(case, name, binding))
-    if form.name == FEASIBLE:
-        return case.decided(True, binding, f"The formulas of {name} are positive.")
-    return is_at_rest(case, name, binding)
+    if form.name == "equilibrium":
+        return is_at_rest(case, name, binding)
+    if case.is_admissible(name, binding, zero_allowed):
+        feasible = case.decided(True, binding, f"The formulas of {name} are positive.")
+    else:
+        feasible = case.decided(False, binding, _why_absent(case, name, binding))
+    feasible = shown_by(feasible, counts.show_admissible, case, name, binding, zero_allowed)
+    if form.name == FEASIBLE or not feasible.holds:
+        return feasible
+    rests = is_at_rest(case, name, binding)
+    return shown_by(rests, show_each, case, [feasible, rests])
 
 
 def is_at_rest(case: Instance, name: str, binding: Binding) -> Finding:
@@ -37,21 +49,25 @@ def is_at_rest(case: Instance, name: str, binding: Binding) -> Finding:
     is_defined = all(case.sign(c, binding) is not None for c in point.values())
     if not is_defined or (not moving and None in signs.values()):
         return undecided(f"{name}, or a rate there, is undefined or cannot be told from 0.")
-    if not moving:
-        return case.decided(True, binding, f"Every rate is 0 at {name}.")
-    value = display.text(case.number(rates[moving[0]], binding))
-    return case.decided(False, binding, f"{name} is no equilibrium: {moving[0]}' is {value} there.")
+    reason = f"Every rate is 0 at {name}."
+    if moving:
+        value = display.text(case.number(rates[moving[0]], binding))
+        reason = f"{name} is no equilibrium: {moving[0]}' is {value} there."
+    found = case.decided(not moving, binding, reason)
+    return shown_by(found, counts.show_at_rest, case, name, binding)
 
 
 def counted(case: Instance, count: Count, binding: Binding) -> Finding:
     """Whether the number of equilibria with the species of a point is as claimed."""
     found = case.with_same_species(count.point, binding)
     number, is_true = len(found), count.allows(len(found))
-    if case.equilibria.complete:
-        return _listed(case, is_true, found, binding)
     larger = (number + 1, max(number, count.number), max(number, count.number) + 1)
     if all(count.allows(n) == is_true for n in larger):  # any that were missed change nothing
-        return _listed(case, is_true, found, binding, "at least ")
+        listed = _listed(case, is_true, found, binding)
+        return shown_by(listed, counts.show_at_least, case, count.point, binding, found)
+    if case.equilibria.complete:
+        listed = _listed(case, is_true, found, binding)
+        return shown_by(listed, counts.show_exactly, case, count.point, binding)
     pair = two_of(case.here, count.point) if (count.sign, count.number) == ("==", 1) else None
     if pair is None or (alone := implies(*pair)).verdict == "undecided":
         return undecided(INCOMPLETE)
@@ -64,14 +80,16 @@ def _starred(case: Instance, form: Form, binding: Binding) -> Finding:
     """Whether some equilibrium fits a point that has a "*" coordinate."""
     name = form.point
     if found := case.matches(name, binding):
-        return _listed(case, True, found, binding, "" if case.equilibria.complete else "at least ")
+        listed = _listed(case, True, found, binding)
+        return shown_by(listed, counts.show_one_match, case, name, binding, found[0])
     if not case.equilibria.complete:
         can_ask = not binding and form.name != "equilibrium"
         return _exists_by_algebra(case, name) if can_ask else undecided(INCOMPLETE)
     if form.name == "equilibrium" and not case.with_same_species(name, binding):
         return ABSENT
-    listed = {"the equilibria": [tuple(e.state.values()) for e in case.equilibria]}
-    return case.decided(False, binding, f"There is no equilibrium of the form {name}.", **listed)
+    others = {"the equilibria": [tuple(e.state.values()) for e in case.equilibria]}
+    none = case.decided(False, binding, f"There is no equilibrium of the form {name}.", **others)
+    return shown_by(none, counts.show_matches, case, name, binding)
 
 
 def _exists_by_algebra(case: Instance, name: str) -> Finding:
@@ -84,10 +102,9 @@ def _exists_by_algebra(case: Instance, name: str) -> Finding:
     return case.decided(True, {}, "There is such an equilibrium.", at=none.witness)
 
 
-def _listed(
-    case: Instance, is_true: bool, found: list[Equilibrium], binding: Binding, at_least: str = ""
-) -> Finding:
+def _listed(case: Instance, is_true: bool, found: list[Equilibrium], binding: Binding) -> Finding:
     """A verdict that rests on these equilibria, and lists them."""
+    at_least = "" if case.equilibria.complete else "at least "
     places = ", ".join(display.text(tuple(e.state.values())) for e in found)
     if len(found) > 1:
         reason = f"There are {at_least}{len(found)} such equilibria: {places}."

@@ -12,9 +12,14 @@ import numpy as np
 
 from predprey import display
 from predprey.attractors.global_stability import closes, global_stability, obstacle
+from predprey.attractors.rivals_script import show_reached
 from predprey.claims.meaning.instance import evidence_of
+from predprey.claims.scripts.at_values.solutions import show_signs_of_limit
 from predprey.continuation.cycles.limit_cycles import cycles
 from predprey.continuation.cycles.results import Cycle
+from predprey.exact.at_values.places import shown_by
+from predprey.exact.at_values.runs import show_extinction
+from predprey.exact.at_values.stability import show_stability, show_whether_saddle
 from predprey.exact.certificates.bounds.regions import positivity
 from predprey.exact.certificates.steps import undecided
 from predprey.exact.equilibrium import Equilibria, Equilibrium
@@ -62,7 +67,8 @@ def local(model: Model, e: Equilibrium, name: str) -> Finding:
                 "It is unstable, but has no type: a mode is neutral, or it has delays."
             )
         true = e.kind.startswith("saddle")
-    return Finding("holds" if true else "refuted", evidence, f"{reason}.", details=details)
+    found = Finding("holds" if true else "refuted", evidence, f"{reason}.", details=details)
+    return shown_by(found, show_whether_saddle if name == "saddle" else show_stability, model, e)
 
 
 def _type(e: Equilibrium) -> str:
@@ -150,17 +156,19 @@ def _extinctions(model: Model, e: Equilibrium) -> Iterator[Finding]:
                     f"From the constant start in the witness, {x} reaches 0 at t = {time:.3g} and "
                     "does not recover. The exact test of positivity agrees that a state can."
                 )
-                yield Finding("refuted", "numerical", reason, start, parts={"positivity": exact})
+                found = Finding("refuted", "numerical", reason, start, parts={"positivity": exact})
+                yield shown_by(found, show_extinction, model, e, start, x, time)
 
 
 def reached(model: Model, e: Equilibrium) -> Finding | None:
     """If some positive start tends to an equilibrium, the refutation of a claim that none does."""
     if e.is_interior and not e.singular:
         reason = f"A start at the equilibrium {display.text(e.state)} stays there."
-        return Finding("refuted", evidence_of(e), reason, e.state)
+        return shown_by(Finding("refuted", evidence_of(e), reason, e.state), show_reached, model, e)
     if e.stability == "stable" and (stable := local(model, e, "stable")).holds:
         reason = f"Starts near the stable equilibrium {display.text(e.state)} tend to it."
-        return Finding("refuted", stable.evidence, reason, e.state)
+        found = Finding("refuted", stable.evidence, reason, e.state)
+        return shown_by(found, show_reached, model, e)
     return None
 
 
@@ -171,8 +179,10 @@ def is_positive(e: Equilibrium) -> bool:
 
 def dies_out(model: Model, known: Equilibria) -> Finding | None:
     """The refutation of persistence by a start that tends to a point that is not positive."""
-    refutations = (reached(model, e) for e in known if not is_positive(e))
-    return next((found for found in refutations if found is not None), None)
+    for e in known:
+        if not is_positive(e) and (found := reached(model, e)) is not None:
+            return shown_by(found, show_signs_of_limit, model, e, found)
+    return None
 
 
 def settles(model: Model) -> tuple[Equilibrium, Finding] | None:

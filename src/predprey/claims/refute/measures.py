@@ -7,6 +7,8 @@ from predprey import display
 from predprey.claims.checks import printed_number
 from predprey.claims.read.forms import Printed
 from predprey.claims.refute import dynamics
+from predprey.claims.scripts.at_values import solutions
+from predprey.exact.at_values.places import shown_by
 from predprey.exact.certificates.steps import undecided
 from predprey.exact.deciding.evaluation import approximate
 from predprey.finding import Evidence, Finding
@@ -34,9 +36,10 @@ def compared(printed: Printed, value: Any, evidence: Evidence) -> Finding:
 
 def period(model: Model, printed: Printed) -> Finding:
     """A printed period. Where there are several stable cycles, it may be that of any of them."""
-    if periods := [cycle.period for cycle in dynamics.stable_cycles(model)]:
-        nearest = min(periods, key=lambda period: abs(period - float(printed.digits)))
-        return compared(printed, nearest, "numerical")
+    if cycles := dynamics.stable_cycles(model):
+        nearest = min(cycles, key=lambda cycle: abs(cycle.period - float(printed.digits)))
+        found = compared(printed, nearest.period, "numerical")
+        return shown_by(found, solutions.show_period, model, nearest, printed, ABOUT)
     if (settled := dynamics.settles(model)) is None:
         return undecided("No stable cycle was found, and none is ruled out.")
     reason = f"There is no cycle: every positive start tends to {display.text(settled[0].state)}."

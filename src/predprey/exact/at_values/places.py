@@ -15,7 +15,7 @@ _ENCLOSE = '''
 def enclose(formula, box):
     """Evaluate a formula or a matrix on a box, in interval arithmetic."""
     iv.dps = 200
-    if formula.is_Matrix:
+    if sympify(formula).is_Matrix:
         return iv.matrix([[enclose(entry, box) for entry in row] for row in formula.tolist()])
     names = {name: getattr(iv, name) for name in "mpf exp log sqrt sin cos pi e".split()}
     return lambdify(list(box), formula, [names, "mpmath"], dummify=True)(*box.values())
@@ -68,7 +68,7 @@ class Place:
         code, value = self._substituted(formula)
         use_intervals(self.sheet, value)
         box = self.sheet.code(self.box) if value.free_symbols else "{}"
-        return f"enclose({f'S({code})' if code.lstrip('-').isdigit() else code}, {box})"
+        return f"enclose({code}, {box})"
 
     def _entry(self, point: Any, symbol: sympy.Symbol) -> str:
         """Return the code for one coordinate of a dict, or of a variable for one."""
@@ -133,7 +133,7 @@ def use_intervals(sheet: Sheet, formula: Any) -> None:
     sheet.function(_ENCLOSE)
 
 
-def shown_by(finding: Finding, writer: Callable[..., None], *arguments: Any) -> Finding:
+def shown_by(finding: Finding, writer: Callable[..., Any], *arguments: Any) -> Finding:
     """Return a finding whose work is `writer(sheet, *arguments)`.
 
     A writer raises ComputationError where it has no way to show a step. The finding's reason is
@@ -144,7 +144,7 @@ def shown_by(finding: Finding, writer: Callable[..., None], *arguments: Any) -> 
     return replace(finding, work=partial(_write, finding.reason, writer, arguments))
 
 
-def _write(reason: str, writer: Callable[..., None], arguments: Any, sheet: Sheet) -> None:
+def _write(reason: str, writer: Callable[..., Any], arguments: Any, sheet: Sheet) -> None:
     try:
         writer(sheet, *arguments)
     except ComputationError as error:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import sympy
 
 from predprey.exact.at_values.equilibria import System
+from predprey.exact.equilibrium import Equilibrium
 from predprey.model.model import Model
 from predprey.model.script import Equations
 from predprey.scripts.sheet import Sheet
@@ -93,11 +94,15 @@ def show_cycle(
 
 
 def show_extinction(
-    sheet: Sheet, model: Model, start: Mapping[str, float], state: str, time: float
+    sheet: Sheet, model: Model, e: Equilibrium, start: Mapping[str, float], state: str, time: float
 ) -> None:
-    """Show that a state reaches 0 at about this time, from a start that is constant in the past."""
+    """Show that a state which is positive at an equilibrium reaches 0, at about this time.
+
+    The `start` is constant in the past.
+    """
     system = System.of(sheet, model)
     flow, x = system.flow(), sympy.Symbol(state)
+    system.show_positive(system.equilibrium(e), [x])
     field, first, row = _field(flow), _start(system, start), flow.states.index(x)
     until, note = f"{2 * time:.2g}", f"so {sheet.code(x)} dies out from this positive start"
     if flow.past:

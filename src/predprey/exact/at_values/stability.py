@@ -227,7 +227,7 @@ def _show_with_delays(system: System, place: Place, e: Equilibrium) -> None:
     """Derive the characteristic function, and find a root on the right or count none."""
     sheet, flow = system.sheet, system.flow()
     size, present = len(flow.states), {z: x for z, (x, _) in flow.past.items()}
-    z = sheet.fresh("z", assumption="complex")
+    z = sheet.define("z", 'Dummy("z")')
     weights = {u: sympy.exp(-z * lag) for u, (_, lag) in flow.past.items()}
     inputs = [*flow.states, *flow.past]
     code = f"{sheet.code(flow.rates)}.jacobian({sheet.code(inputs)}).subs({sheet.code(present)})"

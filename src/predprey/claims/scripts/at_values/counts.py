@@ -1,0 +1,52 @@
+"""Write into a script whether a point exists at one set of values, and how many there are."""
+
+from collections.abc import Sequence
+
+from predprey.claims.meaning.instance import Binding, Instance
+from predprey.claims.scripts.at_values.points import WrittenCase
+from predprey.exact.equilibrium import Equilibrium
+from predprey.scripts.sheet import Sheet
+
+
+def show_admissible(
+    sheet: Sheet, case: Instance, name: str, binding: Binding, zero_allowed: bool
+) -> None:
+    """Show whether the formulas of a point are real and positive."""
+    WrittenCase.of(sheet, case).show_admissible(name, binding, zero_allowed)
+
+
+def show_at_rest(sheet: Sheet, case: Instance, name: str, binding: Binding) -> None:
+    """Show whether the formulas of a point make every rate 0."""
+    WrittenCase.of(sheet, case).show_at_rest(name, binding)
+
+
+def show_matches(sheet: Sheet, case: Instance, name: str, binding: Binding) -> None:
+    """Show all the equilibria that fit a point."""
+    WrittenCase.of(sheet, case).show_matches(name, binding)
+
+
+def show_one_match(
+    sheet: Sheet, case: Instance, name: str, binding: Binding, e: Equilibrium
+) -> None:
+    """Show an equilibrium that fits a point."""
+    WrittenCase.of(sheet, case).show_fit(name, binding, e)
+
+
+def show_exactly(sheet: Sheet, case: Instance, name: str, binding: Binding) -> None:
+    """Show all the equilibria that have the species of a point."""
+    written, question = WrittenCase.of(sheet, case), case.question
+    if question.counts_by_form(name):
+        written.show_matches(name, binding)
+    else:
+        absent = {x for x in question.absent_states(name) if x.name not in question.model.signed}
+        written.show_listed(name, absent)
+
+
+def show_at_least(
+    sheet: Sheet, case: Instance, name: str, binding: Binding, found: Sequence[Equilibrium]
+) -> None:
+    """Show so many different equilibria that have the species of a point."""
+    written = WrittenCase.of(sheet, case)
+    written.show_several(name, found)
+    for e in found if case.question.counts_by_form(name) else ():
+        written.show_fit(name, binding, e)
