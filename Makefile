@@ -23,8 +23,10 @@ help: ## List the targets
 figures: $(READY) ## Run the stale notebooks and rebuild their figures (FORMAT=pdf, FORCE=1)
 	$(RUN) predprey reproduce --out . --format $(FORMAT) $(if $(FORCE),--force)
 
-site: $(READY) ## Write site/: the notebooks, findings, gallery and manual as offline pages
-	$(RUN) predprey.batch.site site
+site: $(READY) ## Write site/: the notebooks, findings and manual as an offline book, with search
+	rm -rf build/site
+	$(RUN) sphinx -q -W -c docs/site -d build/site/doctrees . build/site/html
+	rm -rf site && mv build/site/html site
 
 lab: $(READY) ## Open the notebooks in JupyterLab
 	$(RUN) jupyterlab notebooks/index.ipynb --notebook-dir=.
@@ -66,5 +68,5 @@ clean: ## Remove caches, so that the next `make figures` runs everything
 $(ENV)/installed: pyproject.toml requirements.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "predprey needs Python 3.11 or later: try make PYTHON=python3.11")'
 	test -d $(BIN) || $(PYTHON) -m venv $(ENV)
-	$(RUN) pip install -q -c requirements.txt -e '.[lab,sbml,dask,test]'
+	$(RUN) pip install -q -c requirements.txt -e '.[lab,sbml,dask,site,test]'
 	touch $@

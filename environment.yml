@@ -8,4 +8,4 @@ dependencies:
   - pip
   - pip:
       - -c requirements.txt
-      - -e .[lab,sbml,dask,test]
+      - -e .[lab,sbml,dask,site,test]

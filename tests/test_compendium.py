@@ -91,7 +91,7 @@ def test_a_notebook_is_executed_small_and_clean(path):
     cells = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
     outputs = [output for cell in cells for output in cell["outputs"]]
     assert path.stat().st_size < 3_000_000
-    tags = [tag for c in cells for tag in c["metadata"].get("tags", ()) if tag != "hide-input"]
+    tags = [tag for c in cells for tag in c["metadata"].get("tags", ()) if "-input" not in tag]
     assert tags == ([] if path.stem == "first_lesson" else ["parameters"])
     assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
     assert any("image/png" in output.get("data", {}) for output in outputs)

@@ -34,7 +34,7 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
           cache: pip
-      - run: python -m pip install -c requirements.txt -e ".[lab,sbml,dask,test]"
+      - run: python -m pip install -c requirements.txt -e ".[lab,sbml,dask,site,test]"
       - run: python -m pytest -q -n auto --dist worksteal
         env:
           PYTHONUTF8: "1"  # the tests read the project's own files without naming an encoding

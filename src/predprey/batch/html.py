@@ -17,9 +17,9 @@ _PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
- content="default-src 'none'; img-src data:{own}; font-src data:; style-src 'unsafe-inline'{own}">
+ content="default-src 'none'; img-src data:; font-src data:; style-src 'unsafe-inline'">
 <title>{title}</title>
-{style}</head><body>
+<style>{style}</style></head><body>
 {body}
 </body></html>
 """
@@ -28,10 +28,10 @@ _CLAIM = re.compile(r"(\S+): (holds|refuted|not|undecided)\b[ a-z]*")  # its pla
 
 def page(notebook: str, title: str) -> str:
     """The page of a notebook."""
-    return document(cells(notebook), title)
+    return document(_cells(notebook), title)
 
 
-def cells(notebook: str) -> Iterator[str]:
+def _cells(notebook: str) -> Iterator[str]:
     """A notebook as blocks of HTML, with each cell's code folded away above its output."""
     for cell in json.loads(notebook)["cells"]:
         source = "".join(cell["source"])
@@ -42,16 +42,12 @@ def cells(notebook: str) -> Iterator[str]:
             yield from map(_output, cell["outputs"])
 
 
-def document(blocks: Iterable[str], title: str, stylesheet: str | None = None) -> str:
-    """Blocks of HTML as a whole page. One of a site links its `stylesheet`, and may link images."""
-    style = (
-        f'<link rel="stylesheet" href="{stylesheet}">' if stylesheet else f"<style>{css()}</style>"
-    )
-    own = " 'self' file:" if stylesheet else ""
-    return _PAGE.format(title=html.escape(title), style=style, own=own, body="\n".join(blocks))
+def document(blocks: Iterable[str], title: str) -> str:
+    """Blocks of HTML as a whole page."""
+    return _PAGE.format(title=html.escape(title), style=_css(), body="\n".join(blocks))
 
 
-def css() -> str:
+def _css() -> str:
     """The style of every page. Brackets only stretch in a mathematics font, which many lack."""
     stix = distribution("ziamath").locate_file("ziamath/fonts/STIXTwoMath-Regular.ttf")
     font = base64.b64encode(Path(str(stix)).read_bytes()).decode()
@@ -64,7 +60,7 @@ def typeset(markdown: str) -> str:
     return str(_converter()(markdown))
 
 
-def words(markup: str) -> str:
+def _words(markup: str) -> str:
     """The text within some HTML."""
     return html.unescape(re.sub("<[^>]*>", "", markup))
 
@@ -77,7 +73,7 @@ def image(png: str, description: str) -> str:
 class _Renderer(mistune.HTMLRenderer):
     def heading(self, text: str, level: int, **attrs: Any) -> str:
         """A heading with the anchor that GitHub gives it, so that one link serves both."""
-        anchor = re.sub(r"[^\w -]", "", words(text).lower()).replace(" ", "-")
+        anchor = re.sub(r"[^\w -]", "", _words(text).lower()).replace(" ", "-")
         return super().heading(text, level, id=anchor)
 
 

@@ -75,7 +75,7 @@ def _selection(title: str, results: Sequence[Record], impact: str) -> Iterator[s
     ]
     if rows:
         yield f"## {title}"
-        yield "The symbols are each paper's own. A claim's link leads to their definitions."
+        yield "The symbols are each paper's own, and its notebook defines them."
         yield table(["paper and claim", "statement", "what we find", "remark"], rows)
 
 
