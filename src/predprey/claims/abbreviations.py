@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 
 from predprey.claims.meaning.question import Question
-from predprey.claims.prove.proofs import follows
+from predprey.claims.prove.implication import follows
 from predprey.claims.read.forms import Relation
 from predprey.claims.read.terms import read_formula
 from predprey.errors import InputError

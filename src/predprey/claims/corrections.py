@@ -15,8 +15,8 @@ from predprey.claims.abbreviations import abbreviated, as_threshold
 from predprey.claims.meaning.question import Question
 from predprey.claims.meaning.theorem import Theorem
 from predprey.claims.prove import conditions
+from predprey.claims.prove.implication import follows
 from predprey.claims.prove.linearisation import linearisation
-from predprey.claims.prove.proofs import follows
 from predprey.claims.read.forms import TRUE, Form, Printed, Relation, Statement, formulas, joined
 from predprey.claims.read.notation import ANY_POSITIVE
 from predprey.exact.certificates.flow import reduced

@@ -7,6 +7,7 @@ first tried at the model's own values, then by each method of proof, and last by
 import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from predprey import display, tracing
@@ -41,6 +42,7 @@ from predprey.exact.certificates.steps import undecided
 from predprey.exact.deciding.procedures.solver import budget
 from predprey.finding import Finding, all_of
 from predprey.runtime import clock
+from predprey.scripts.sheet import Sheet
 
 logger = logging.getLogger(__name__)
 
@@ -181,12 +183,26 @@ def _every_case(cases: list[Question], search: bool) -> Finding:
         if latest.verdict == "refuted":
             return latest
     tested = {name: each for name, each in found.items() if each not in _EMPTY}
-    if len(tested) <= 1:
-        return next(iter((tested or found).values()))
+    if not tested:
+        return next(iter(found.values()))
     for name, each in tested.items():
         if not each.holds:
-            return replace(each, reason=f"The case {name} is undecided. {each.reason}")
-    return replace(all_of(tested), reason=f"It holds {', and '.join(tested)}.")
+            lead = f"The case {name} is undecided. " if len(tested) > 1 else ""
+            return replace(each, reason=lead + each.reason)
+    whole = replace(all_of(tested), reason=f"It holds {', and '.join(tested)}.")
+    whole = whole if len(tested) > 1 else next(iter(tested.values()))
+    # The script must also show that the other cases do not occur.
+    steps = {
+        f"The case {name}.": each for name, each in found.items() if each not in (UNMET, ABSENT)
+    }
+    return replace(whole, work=partial(_write_in_turn, steps)) if len(steps) > 1 else whole
+
+
+def _write_in_turn(steps: dict[str, Finding], sheet: Sheet) -> None:
+    """Write each step of a proof under its heading."""
+    for heading, step in steps.items():
+        sheet.comment(heading)
+        step.write(sheet)
 
 
 def _case_name(case: Question) -> str:
@@ -206,6 +222,12 @@ def _without_echo(found: Finding) -> Finding:
 def _combined(parts: dict[str, Finding]) -> Finding:
     """The finding on all the parts, with the reason of each, or with that of the one that fails."""
     found = all_of(parts)
+    if found.holds and parts.keys() == _DIRECTIONS.keys():
+        steps = {
+            "The condition is sufficient.": parts["if"],
+            "And it is necessary.": parts["only if"],
+        }
+        found = replace(found, work=partial(_write_in_turn, steps))
     if found.holds:
         return replace(found, reason=_reasons_of(parts))
     label, first = next(

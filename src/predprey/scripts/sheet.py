@@ -1,6 +1,7 @@
 """The sheet on which a script is written, line by line."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -208,6 +209,13 @@ class Sheet:
         """Offer a key step to the claim's box: some words, and a formula to typeset after them."""
         if (words, formula) not in self._shown:
             self._shown.append((words, formula))
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """Within this block, write routine steps: they offer nothing to the claim's box."""
+        count = len(self._shown)
+        yield
+        del self._shown[count:]
 
     def unchecked(self, statement: str) -> None:
         """Mark a step that the script takes on trust from a solver."""

@@ -52,6 +52,7 @@ class Question:
     nearest: Mapping[str, tuple[Printed, ...]] = field(default_factory=dict)
     zero_allowed: bool = False
     totals: ReducedModel | None = None
+    entries_as_written: bool = False  # see `linearisation`; it changes no meaning
 
     def asking(self, conclusion: Statement, *more: Statement) -> "Question":
         """The question of another conclusion, perhaps under more hypotheses."""

@@ -5,6 +5,8 @@ To prove that H implies C, it is enough that what is necessary for H is sufficie
 A marginal linearisation decides nothing about a conclusion: there neither `stable` nor its negation
 has a sufficient condition. As a hypothesis, `stable` means that the linearisation is stable, and
 the sentence of such a claim says so.
+
+For a question that is a `Derivation`, each condition comes in the variables of a script.
 """
 
 import logging
@@ -17,7 +19,9 @@ import sympy
 
 from predprey.claims.meaning import quantifiers
 from predprey.claims.meaning.question import Question
-from predprey.claims.prove.linearisation import linearisation
+from predprey.claims.prove.derivation import Derivation
+from predprey.claims.prove.linearisation import LocalConditions, linearisation
+from predprey.claims.prove.linearisation_script import derived_linearisation
 from predprey.claims.read.forms import (
     FEASIBLE,
     LOCAL,
@@ -58,7 +62,9 @@ def premises(question: Question) -> list[Any]:
     for name in question.points:
         point = question.point(name)
         found += [c > 0 for c in question.populated(point) if c not in question.unknowns(name)]
-        found += _guards(point) if question.model.signed else []  # else c > 0 implies them
+        found += (
+            _guards(question, point) if question.model.signed else []
+        )  # else c > 0 implies them
         found += at_rest(question, point) if question.unknowns(name) else []
         found += [*question.at_totals(point), sympy.S(not question.has_vanished(name))]
     if question.is_for_all_states(question.conclusion):
@@ -118,13 +124,31 @@ def _fails_at_some_state(question: Question, statement: Statement) -> Any:
     """A sufficient condition on the parameters for a relation to fail at some state."""
     relation = question.relation(statement)
     states = sorted(question.variables(relation), key=str)
-    return sympy.false if question.totals else fails_somewhere(relation, states)
+    if question.totals:
+        return sympy.false
+    if isinstance(question, Derivation):
+        return question.fails_somewhere(relation, states)
+    return fails_somewhere(relation, states)
+
+
+def linearised(question: Question, point: Point) -> LocalConditions | None:
+    """The conditions of the linearisation at an equilibrium; None if there is none."""
+    if isinstance(question, Derivation):
+        return derived_linearisation(question, point)
+    return linearisation(question.flow_family, point, question.entries_as_written)
+
+
+def _substituted(question: Question, formula: Any, values: Point) -> Any:
+    """A formula or relation with values for some unknown coordinates."""
+    if isinstance(question, Derivation):
+        return question.substituted(formula, values)
+    return substitute(formula, values)
 
 
 def _stability(question: Question, form: str, name: str, wanted: _Wanted) -> Any:
     """Conditions from the linearisation. Global stability needs that it is not unstable."""
     point = question.point(name)
-    linear = linearisation(question.flow_family, point)
+    linear = linearised(question, point)
     if linear is None or (wanted.sufficient and form not in LOCAL):
         return _unknown(wanted)
     if wanted.sufficient or form == "saddle" or (wanted.hypothesis and form in LOCAL):
@@ -145,10 +169,10 @@ def _existence(question: Question, form: str, name: str, wanted: _Wanted) -> Any
     elif name in question.points:
         exists = sympy.true
     elif wanted.sufficient:
-        choices = _closed_choices(question, name)
-        exists = sympy.Or(*(_exists(question, name, choice) for choice in choices))
+        choices = closed_choices(question, name)
+        exists = sympy.Or(*(exists_at(question, name, choice) for choice in choices))
     else:
-        exists = _exists(question, name, _renamed(question, name, "'"))
+        exists = exists_at(question, name, _renamed(question, name, "'"))
     if form != "unique" or not wanted.sufficient:
         return exists
     pair = two_of(question, name)
@@ -165,15 +189,15 @@ def _some(question: Question, statement: Some, wanted: _Wanted) -> Any:
         inside += at_rest(question, point) if question.unknowns(name) else []
     starred = [name for name in names if question.unknowns(name)]
     if wanted.sufficient:
-        choices = product(*(_closed_choices(question, name) for name in starred))
+        choices = product(*(closed_choices(question, name) for name in starred))
     else:  # each `some` may be true of another equilibrium, so each has unknowns of its own
         choices = product(*([_renamed(question, name, f" in {statement}")] for name in starred))
     cases = []
     for choice in choices:
         values = {unknown: value for each in choice for unknown, value in each.items()}
-        signs = [*_guards(values), *(value > 0 for value in values.values())]
+        signs = [*_guards(question, values), *(value > 0 for value in values.values())]
         try:
-            cases.append(sympy.And(*signs, substitute(sympy.And(*inside), values)))
+            cases.append(sympy.And(*signs, _substituted(question, sympy.And(*inside), values)))
         except TypeError:  # sympy's way to say that a side of a relation is undefined
             cases.append(_unknown(wanted))
     return sympy.Or(*cases)
@@ -199,15 +223,22 @@ def two_of(question: Question, name: str) -> tuple[list[Any], list[Any]] | None:
     """
     if question.model.signed and not question.counts_by_form(name):
         return None
-    pattern = question.point(name).items()
-    one, other = (
-        {x: c if c == 0 else sympy.Symbol(f"{mark} {name}.{x}") for x, c in pattern}
-        for mark in ("one", "another")
-    )
+    one, other = any_like(question, name), any_like(question, name, "Q")
     both = [c > 0 for point in (one, other) for c in question.populated(point)]
     both += [*at_rest(question, one), *at_rest(question, other)]
     both += [*question.at_totals(one), *question.at_totals(other)]
     return both, [sympy.Eq(one[x], other[x]) for x in one]
+
+
+def any_like(question: Question, name: str, label: str = "P") -> Point:
+    """A point with the same absent states as this one, and a new symbol for each other state."""
+    plain = question.plain if isinstance(question, Derivation) else question
+    pattern = plain.point(name).items()
+    # No name of the user's has a brace, so these symbols are new.
+    point = {x: c if c == 0 else sympy.Symbol(f"{x}_{{{label}}}") for x, c in pattern}
+    if isinstance(question, Derivation):
+        question.place(point, label)
+    return point
 
 
 def _renamed(question: Question, name: str, mark: str) -> Point:
@@ -215,15 +246,15 @@ def _renamed(question: Question, name: str, mark: str) -> Point:
     return {c: sympy.Symbol(c.name + mark) for c in question.unknowns(name)}
 
 
-def _closed_choices(question: Question, name: str) -> Iterator[Point]:
+def closed_choices(question: Question, name: str) -> Iterator[Point]:
     """The formulas of a point's unknown coordinates, at each equilibrium that has a closed form."""
     for point in closed_forms(question, name):
         yield {c: point[x] for c, x in question.unknowns(name).items()}
 
 
-def _exists(question: Question, name: str, unknowns: Point) -> Any:
+def exists_at(question: Question, name: str, unknowns: Point) -> Any:
     """That these values of its unknown coordinates make a point an equilibrium."""
-    point = {x: c.xreplace(unknowns) for x, c in question.point(name).items()}
+    point = {x: _substituted(question, c, unknowns) for x, c in question.point(name).items()}
     positive = (c > 0 for c in unknowns.values())
     return sympy.And(_feasible(question, point), *positive, *at_rest(question, point))
 
@@ -231,12 +262,17 @@ def _exists(question: Question, name: str, unknowns: Point) -> Any:
 def _feasible(question: Question, point: Point, compared: Any = sympy.Gt) -> Any:
     """That a point's formulas are positive. It is false, not undefined, if they have no value."""
     signs = (compared(c, 0) for c in question.populated(point))
-    return sympy.And(*_guards(point), *signs, *question.at_totals(point))
+    return sympy.And(*_guards(question, point), *signs, *question.at_totals(point))
 
 
-def _guards(point: Point) -> list[Any]:
+def _guards(question: Question, point: Point) -> list[Any]:
     """That no denominator in some formulas is 0, and no root is taken of a negative number."""
     powers = sorted(sympy.Tuple(*point.values()).atoms(sympy.Pow), key=str)
+    if isinstance(question, Derivation):
+        powers += sorted(
+            sympy.Tuple(*question.terms.definitions(*point.values())).atoms(sympy.Pow), key=str
+        )
+        powers = [p for p in powers if not question.is_positive(p.base)]
     guards = [sympy.Ne(p.base, 0) for p in powers if p.exp.is_negative]
     return guards + [p.base >= 0 for p in powers if p.exp.is_Rational and p.exp.q > 1]
 

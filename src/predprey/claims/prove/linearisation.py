@@ -40,10 +40,11 @@ class Conditions(NamedTuple):
 class Block(NamedTuple):
     """A diagonal block of the Jacobian: a group of states that all act on one another.
 
-    It is stable exactly if all `tests` are positive; these are None if we know of no such list.
-    `polynomial` is the characteristic one, if no delay acts within the block.
+    `states` are their indices. It is stable exactly if all `tests` are positive; these are None if
+    we know of no such list. `polynomial` is the characteristic one, if no delay acts within it.
     """
 
+    states: tuple[int, ...]
     stable: Conditions
     unstable: Conditions
     tests: list[sympy.Expr] | None
@@ -52,7 +53,10 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class LocalConditions:
-    """What the linear equation at an equilibrium says of its stability."""
+    """What the linear equation at an equilibrium says of its stability.
+
+    No block acts on an earlier one.
+    """
 
     blocks: tuple[Block, ...]
 
@@ -76,22 +80,27 @@ class LocalConditions:
             return polynomials[0][-1] < 0
         # A root lies left of the axis exactly if p(-z) has one right of it.
         mirrored = (tuple((-1) ** k * c for k, c in enumerate(a)) for a in polynomials)
-        decays = sympy.Or(*(_without_delay(a).unstable.get(sufficient) for a in mirrored))
+        decays = sympy.Or(*(without_delay((), a).unstable.get(sufficient) for a in mirrored))
         if not sufficient:
             return sympy.And(grows, decays)
         return sympy.And(grows, decays, *map(_hyperbolic, polynomials))
 
 
-def linearisation(model: Model, point: Point) -> LocalConditions | None:
-    """The conditions at an equilibrium; None if there is no Jacobian there, or it is too large."""
-    return _linearisation(model, tuple(point[x] for x in model.states))
+def linearisation(model: Model, point: Point, as_written: bool = False) -> LocalConditions | None:
+    """The conditions at an equilibrium; None if there is no Jacobian there, or it is too large.
+
+    The diagonal is simplified by the equations of the equilibrium, unless it is `as_written`.
+    """
+    return _linearisation(model, tuple(point[x] for x in model.states), as_written)
 
 
 @lru_cache(maxsize=64)
-def _linearisation(model: Model, place: tuple[sympy.Expr, ...]) -> LocalConditions | None:
+def _linearisation(
+    model: Model, place: tuple[sympy.Expr, ...], as_written: bool
+) -> LocalConditions | None:
     if not model.is_smooth or not model.is_autonomous:
         return None
-    matrices = _matrices(model, dict(zip(model.states, place, strict=True)))
+    matrices = _matrices(model, dict(zip(model.states, place, strict=True)), as_written)
     try:
         return None if matrices is None else _by_blocks(matrices)
     except TooLargeError as error:
@@ -111,19 +120,25 @@ def _by_blocks(matrices: dict[sympy.Expr, sympy.ImmutableMatrix]) -> LocalCondit
         present = parts.pop(sympy.S.Zero)
         past = {lag: part for lag, part in parts.items() if any(entry != 0 for entry in part)}
         if not past:
-            blocks.append(_without_delay(_characteristic(present)))
+            blocks.append(without_delay(tuple(group), _characteristic(present)))
         elif len(group) == len(past) == 1:
             ((lag, part),) = past.items()
-            blocks.append(_one_delayed_state(-present[0], -part[0], lag))
-        else:  # a real root is positive at any delay if the determinant has the wrong sign
+            blocks.append(one_delayed_state(tuple(group), -present[0], -part[0], lag))
+        else:
             constant = _characteristic(sum(past.values(), present))[-1]
-            stable = Conditions(necessary=constant > 0, sufficient=False)
-            unstable = Conditions(necessary=True, sufficient=constant < 0)
-            blocks.append(Block(stable, unstable, None))
+            blocks.append(with_delays(tuple(group), constant))
     return LocalConditions(tuple(blocks))
 
 
-def _matrices(model: Model, point: Point) -> dict[sympy.Expr, sympy.ImmutableMatrix] | None:
+def is_growing_per_capita(model: Model, point: Point, x: sympy.Symbol) -> bool:
+    """Whether x' = x g and x is not 0 at a point. At an equilibrium, g is then 0."""
+    growth = model.per_capita[model.states.index(x)]
+    return growth is not None and point[x] != 0 and x.name not in model.signed
+
+
+def _matrices(
+    model: Model, point: Point, as_written: bool
+) -> dict[sympy.Expr, sympy.ImmutableMatrix] | None:
     """The Jacobian in the states at each lag, the present being lag 0; None if it is undefined."""
     past = {term: sympy.Dummy() for term, _, _ in model.delayed_terms}
     at = point | {past[term]: point[x] for term, x, _ in model.delayed_terms}
@@ -133,8 +148,7 @@ def _matrices(model: Model, point: Point) -> dict[sympy.Expr, sympy.ImmutableMat
         matrix = slopes.setdefault(lag, sympy.zeros(len(point)))
         matrix[:, model.states.index(x)] += rates.diff(past[term])
     for i, (x, growth) in enumerate(zip(model.states, model.per_capita, strict=True)):
-        # Where x' = x g and x is not 0, g is: the diagonal entry is then x dg/dx.
-        if growth is not None and point[x] != 0 and x.name not in model.signed:
+        if growth is not None and not as_written and is_growing_per_capita(model, point, x):
             slopes[sympy.S.Zero][i, i] = x * growth.xreplace(past).diff(x)
     found = {}
     for lag, matrix in slopes.items():
@@ -148,7 +162,7 @@ def _characteristic(matrix: sympy.ImmutableMatrix) -> Coefficients:
     return characteristic_polynomial(matrix).coefficients
 
 
-def _without_delay(a: Coefficients) -> Block:
+def without_delay(states: tuple[int, ...], a: Coefficients) -> Block:
     """The conditions for the polynomial with coefficients a, the leading one first.
 
     By Lienard and Chipart it is stable exactly if its coefficients are positive, and so is every
@@ -158,10 +172,12 @@ def _without_delay(a: Coefficients) -> Block:
     tests = [*a[1:], *map(reduced, minors)]
     stable, grows = sympy.And(*(t > 0 for t in tests)), sympy.Or(*(t < 0 for t in tests))
     may_grow = grows if len(a) - 1 <= _EXACT_SIZE else ~stable
-    return Block(Conditions(stable, stable), Conditions(may_grow, grows), tests, a)
+    return Block(states, Conditions(stable, stable), Conditions(may_grow, grows), tests, a)
 
 
-def _one_delayed_state(a: sympy.Expr, b: sympy.Expr, lag: sympy.Expr) -> Block:
+def one_delayed_state(
+    states: tuple[int, ...], a: sympy.Expr, b: sympy.Expr, lag: sympy.Expr
+) -> Block:
     """Hayes's region for x' = -a x - b x(t - lag). Its curved edge is exact only if a is 0."""
     margin, total = sympy.pi / 2 - b * lag, reduced(a + b)
     stable = (total > 0) & ((b <= a) | ((a >= 0) & (margin > 0)))
@@ -169,7 +185,13 @@ def _one_delayed_state(a: sympy.Expr, b: sympy.Expr, lag: sympy.Expr) -> Block:
     may_be_stable = (total > 0) & ((a > 0) | (margin > 0))
     may_grow = grows | (sympy.Ne(a, 0) & (b > 0) & ~stable)
     tests = [b, margin] if a == 0 else None
-    return Block(Conditions(may_be_stable, stable), Conditions(may_grow, grows), tests)
+    return Block(states, Conditions(may_be_stable, stable), Conditions(may_grow, grows), tests)
+
+
+def with_delays(states: tuple[int, ...], constant: sympy.Expr) -> Block:
+    """At any delays, a real root is positive if the characteristic function is negative at 0."""
+    stable = Conditions(necessary=constant > 0, sufficient=False)
+    return Block(states, stable, Conditions(necessary=True, sufficient=constant < 0), None)
 
 
 def _hyperbolic(a: Coefficients) -> Any:

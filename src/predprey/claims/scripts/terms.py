@@ -8,6 +8,8 @@ import sympy
 from predprey import display
 from predprey.claims.meaning.question import Question
 from predprey.claims.read.forms import Group, Not, Relation, Statement
+from predprey.claims.scripts.singular_points import at_singular_point
+from predprey.model.formulas.singular import substituted
 from predprey.model.model import delayed_terms
 from predprey.model.script import Equations, equations
 from predprey.scripts.sheet import Assumption, Sheet
@@ -65,20 +67,51 @@ class Terms:
 
     def rates_at(self, name: str) -> sympy.Symbol:
         """Return the variable for the column of the rates at a point."""
-        return self._at(name, "rates", self.equations.without_delay().rates)
+        return self.at(self.equations.without_delay().rates, self.point(name), "rates")
 
     def jacobian_at(self, name: str) -> sympy.Symbol:
         """Return the variable for the Jacobian at a point, with every lag set to 0."""
-        return self._at(name, "J", self.equations.without_delay().jacobian())
+        return self.at(self.equations.without_delay().jacobian(), self.point(name), "J")
 
-    def _at(self, name: str, label: str, matrix: sympy.Symbol) -> sympy.Symbol:
-        sheet, key = self.sheet, (matrix, self.question.notation, name)
-        if key not in sheet.memo:
-            point = self.point(name)
-            code = f"{sheet.code(matrix)}.subs({sheet.code(point)})"
-            value = sheet.value(matrix).xreplace(sheet.value(point))
-            sheet.memo[key] = sheet.define(f"{label}({name})", code, value)
-        return sheet.memo[key]
+    def at(self, matrix: sympy.Symbol, point: sympy.Symbol, label: str) -> sympy.Symbol:
+        """Return the variable for a matrix at a point. An entry that is 0/0 is its limit."""
+        sheet, name = self.sheet, f"{label}({point.name})"
+        if (matrix, point) not in sheet.memo:
+            entries, place = sheet.value(matrix), sheet.value(point)
+            values = [substituted(entry, place) for entry in entries]
+            if None in values:
+                variable = at_singular_point(sheet, name, matrix, point)
+            else:
+                code = f"{sheet.code(matrix)}.subs({sheet.code(point)})"
+                variable = sheet.define(name, code, sympy.ImmutableMatrix(*entries.shape, values))
+            sheet.memo[matrix, point] = variable
+        return sheet.memo[matrix, point]
+
+    def each_rate(self, point: sympy.Symbol) -> list[sympy.Expr]:
+        """Return the variable for each rate at a point."""
+        sheet, columns = self.sheet, self.sheet.memo.setdefault("rate columns", {})
+        rates = self.at(self.equations.without_delay().rates, point, "rates")
+        if rates not in columns:
+            pairs = enumerate(zip(self.equations.states, sheet.value(rates), strict=True))
+            code = sheet.code(rates)
+            columns[rates] = [sheet.alias(f"{code}[{i}]", f, f"{x}'") for i, (x, f) in pairs]
+        return list(columns[rates])
+
+    def rate_columns(self) -> list[tuple[sympy.Symbol, list[sympy.Expr]]]:
+        """Return each column of rates that `each_rate` has taken apart, with its entries."""
+        return list(self.sheet.memo.get("rate columns", {}).items())
+
+    def definitions(self, *formulas: sympy.Expr) -> list[sympy.Expr]:
+        """Return the formula of each abbreviation or coordinate that some formulas use."""
+        known = self.sheet.memo.get("definitions", {})
+        symbols = sympy.Tuple(*formulas).free_symbols
+        used = [formula for variable, formula in known.items() if variable in symbols]
+        return [*used, *self.definitions(*used)] if used else []
+
+    def _let(self, name: str, formula: sympy.Expr) -> sympy.Symbol:
+        variable = self.sheet.let(name, formula)
+        self.sheet.memo.setdefault("definitions", {}).setdefault(variable, formula)
+        return variable
 
     def _delayed(self, term: sympy.Expr, state: sympy.Symbol, lag: sympy.Expr) -> sympy.Symbol:
         """Return the symbol of a delayed state, which is the state itself if the lag is 0."""
@@ -95,7 +128,7 @@ class Terms:
         sheet = self.sheet
         kind, _, point, parts = self.question.notation.terms[symbol]
         if kind == "let":
-            return sheet.let(symbol.name, self.formula(parts[0]))
+            return self._let(symbol.name, self.formula(parts[0]))
         if kind == "rate" and parts[0] in self.equations.states:
             return self.equations.rate(parts[0])
         if kind == "rate":
@@ -122,4 +155,4 @@ class Terms:
             written = notation.meaning(written)  # so that those states can be replaced too
         written = written.xreplace({x: notation.coordinate(point, x) for x in states})
         formula = self.formula(written)
-        return formula if formula.is_Atom else self.sheet.let(symbol.name, formula)
+        return formula if formula.is_Atom else self._let(symbol.name, formula)

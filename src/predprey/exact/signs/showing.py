@@ -53,6 +53,26 @@ def show_equal(
     show_implies(sheet, given, sympy.Eq(left, right, evaluate=False), note)
 
 
+def has_plain_form(
+    given: Iterable[Any],
+    conclusion: Any,
+    steps: int,
+    *,
+    nonnegative: Iterable[sympy.Symbol] = (),
+    real: Iterable[sympy.Symbol] = (),
+) -> bool:
+    """Return whether a search of so many steps proves an implication, as `show_implies` would."""
+    given = list(given)
+    weaker = dict.fromkeys(nonnegative, "nonnegative") | dict.fromkeys(real, "real")
+    signed = _signed_symbols(Sheet(), [*given, conclusion], weaker)
+
+    def value_of(written: sympy.Expr) -> sympy.Expr:
+        return _exact(written).xreplace(signed)
+
+    hypotheses = tuple(item for each in given for item in read(each, value_of))
+    return prove(hypotheses, read(conclusion, value_of), steps) is not None
+
+
 def _signed_symbols(
     sheet: Sheet, statements: list[Any], weaker: Mapping[sympy.Symbol, str]
 ) -> dict[sympy.Symbol, sympy.Symbol]:
