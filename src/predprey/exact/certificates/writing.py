@@ -12,7 +12,9 @@ import sympy
 
 from predprey import display
 from predprey.exact.certificates.flow import Flow
+from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.regularity import lipschitz_conditions
+from predprey.exact.deciding.floats import exact_numbers
 from predprey.exact.deciding.statements import listed
 from predprey.exact.signs.showing import show_equal, show_implies
 from predprey.model.script import Equations, equations
@@ -135,20 +137,21 @@ class WrittenFlow:
         given = [r for r in [*self.premises, *listed(where)] if isinstance(r, sympy.Rel)]
         show_equal(self.sheet, self.renamed(left), self.renamed(right), given, note)
 
-    def witness(self, values: Mapping[str, Any]) -> dict[sympy.Symbol, sympy.Expr]:
-        """Return a witness in the script's symbols. What it leaves open is 1."""
+    def witness(self, values: Mapping[str, Any], *formulas: Any) -> Point:
+        """Return a witness for the symbols of the flow and of some formulas. By default each is 1."""
         flow = self.flow
-        free = [p for p in flow.model.values if p not in flow.fixed]
+        more = sympy.Tuple(*flow.premises, *map(self.sheet.value, formulas)).free_symbols
+        more -= set(map(self.renamed, flow.inputs))
+        symbols = dict.fromkeys([*flow.inputs, *flow.model.values, *sympy.ordered(more)])
         return {
-            self.renamed(s): sympy.nsimplify(values.get(s.name, 1), rational=True)
-            if isinstance(values.get(s.name), float | sympy.Float)
-            else sympy.S(values.get(s.name, 1))
-            for s in [*flow.inputs, *free]
+            self.renamed(s): exact_numbers(sympy.S(values.get(s.name, 1)))
+            for s in symbols
+            if s not in flow.fixed and self.sheet.value(s) == s
         }
 
-    def at_witness(self, values: Mapping[str, Any], relations: Iterable[Any]) -> None:
+    def at_witness(self, values: Mapping[str, Any], relations: Sequence[Any]) -> None:
         """Write that a witness meets the flow's conditions and some more relations."""
-        sheet, point = self.sheet, self.witness(values)
+        sheet, point = self.sheet, self.witness(values, *(r.lhs - r.rhs for r in relations))
         if sympy.Tuple(*point.values()).has(sympy.CRootOf):
             sheet.unchecked(f"the witness is {display.text(values)}")
             return

@@ -15,19 +15,32 @@ States that have died out are 0 on the limit set, which may make others die out 
 
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import sympy
 
-from predprey.exact.certificates.bounds.ceilings import Ceilings, below, ceilings, described, levels
+from predprey.exact.certificates.bounds.ceilings import (
+    Ceilings,
+    below,
+    ceilings,
+    described,
+    levels,
+    write_ceilings,
+)
 from predprey.exact.certificates.bounds.regions import on_face
+from predprey.exact.certificates.bounds.terms import relation
 from predprey.exact.certificates.combination import chart_below, nonpositive_combination
 from predprey.exact.certificates.flow import Flow, reduced
 from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.steps import claim
 from predprey.exact.certificates.weights import weighted_sum
+from predprey.exact.certificates.writing import WrittenFlow
 from predprey.finding import Finding
 from predprey.model.formulas.singular import limit
+from predprey.scripts.sheet import Sheet
 
 logger = logging.getLogger(__name__)
 
@@ -81,15 +94,20 @@ def _by_comparison(flow: Flow, rates: Point, group: Group, near: Point) -> Findi
     sizes = _comparison_sizes(flow, group, near)
     if sizes is None:
         return None
-    members = [z for z, x in flow.inputs.items() if x in group]
     bounds = _ceilings_outside(flow, group)
     for x in group:
-        is_largest = [z * sizes[x] <= x * sizes[flow.inputs[z]] for z in members if z != x]
-        where = [*is_largest, *below(flow, bounds, rates[x])]
+        where = [*_is_largest(flow, x, sizes), *below(flow, bounds, rates[x])]
         if not flow.check(rates[x] < 0, where, closed=[z for z in flow.inputs if z != x]).holds:
             return None
     details = {**described(bounds), "largest of": [x / size for x, size in sizes.items()]}
-    return claim(flow.established(), "the largest of these, now or in the past, falls", details)
+    found = claim(flow.established(), "the largest of these, now or in the past, falls", details)
+    return replace(found, work=partial(_write_comparison, flow, rates, sizes))
+
+
+def _is_largest(flow: Flow, x: sympy.Symbol, sizes: Point) -> list[Any]:
+    """Return the inequalities which say that x, over its size, is the largest of its group."""
+    members = [z for z, y in flow.inputs.items() if y in sizes and z != x]
+    return [z * sizes[x] <= x * sizes[flow.inputs[z]] for z in members]
 
 
 def _comparison_sizes(flow: Flow, group: Group, near: Point) -> Point | None:
@@ -131,7 +149,8 @@ def _by_exclusion(flow: Flow, loser: sympy.Symbol, near: Point) -> Finding | Non
         found = flow.check(rate < 0, below(flow, bounds, rate), closed=flow.states)
         if found.holds:
             details = {**described(bounds), "P": loser / winner**power, "P'/P": rate}
-            return claim(found, f"P falls exponentially, so {loser} dies out", details)
+            found = claim(found, f"P falls exponentially, so {loser} dies out", details)
+            return replace(found, work=partial(_write_exclusion, flow, loser, winner, power, rate))
     return None
 
 
@@ -149,4 +168,64 @@ def _by_sum(flow: Flow, rates: Point, group: Group, near: Point) -> Finding | No
     if not found.holds:
         return None
     details = {**described(bounds), "W": weighted_sum(weights, group), "dW/dt": reduced(rate)}
-    return claim(found, "W falls exponentially", details)
+    found = claim(found, "W falls exponentially", details)
+    return replace(
+        found, work=partial(_write_sum, flow, rates, dict(zip(group, weights, strict=True)))
+    )
+
+
+def _written_rates(
+    flow: Flow, rates: Point, group: Group, sheet: Sheet
+) -> tuple[WrittenFlow, Point]:
+    """Write the ceilings that a group's proof uses, and return the variables for its rates.
+
+    The states that are not among the `rates` have died out, and are put to 0.
+    """
+    written = WrittenFlow.of(sheet, flow)
+    bounds = _ceilings_outside(flow, group)
+    if any(below(flow, bounds, rates[x]) for x in group):
+        write_ceilings(written, ceilings(flow))
+    zeros = {z: sympy.S.Zero for z, x in flow.inputs.items() if x not in rates}
+    return written, {
+        x: written.at(written.rate(x), zeros) if zeros else written.rate(x) for x in group
+    }
+
+
+def _write_comparison(flow: Flow, rates: Point, sizes: Point, sheet: Sheet) -> None:
+    written, variables = _written_rates(flow, rates, tuple(sizes), sheet)
+    ratios = ", ".join(sheet.code(x / size) for x, size in sizes.items())
+    sheet.comment(f"On a limit set, the largest value of {ratios} must be 0, or it would fall.")
+    for x, rate in variables.items():
+        bounds = below(flow, _ceilings_outside(flow, tuple(sizes)), rates[x])
+        others = [z for z in flow.inputs if z != x]
+        written.check(relation(rate, "<"), "", [*_is_largest(flow, x, sizes), *bounds], others)
+
+
+def _write_exclusion(
+    flow: Flow,
+    loser: sympy.Symbol,
+    winner: sympy.Symbol,
+    power: sympy.Expr,
+    rate: sympy.Expr,
+    sheet: Sheet,
+) -> None:
+    written = WrittenFlow.of(sheet, flow)
+    where = below(flow, ceilings(flow), rate)
+    if where:
+        write_ceilings(written, ceilings(flow))
+    code = sheet.code(written.rate(loser) / loser - power * written.rate(winner) / winner)
+    note = f"the growth of {sheet.code(loser / winner**power)}"
+    growth = sheet.define("growth", f"cancel({code})", rate, note)
+    note = f"so that ratio falls exponentially, and {sheet.code(loser)} dies out"
+    written.check(relation(growth, "<"), note, where, flow.states)
+
+
+def _write_sum(flow: Flow, rates: Point, weights: Point, sheet: Sheet) -> None:
+    group = tuple(weights)
+    written, variables = _written_rates(flow, rates, group, sheet)
+    total = weighted_sum(weights.values(), group)
+    change = weighted_sum(weights.values(), variables.values())
+    formula = weighted_sum(weights.values(), (rates[x] for x in group))
+    where = below(flow, _ceilings_outside(flow, group), formula)
+    note = f"so {sheet.code(total)} falls exponentially"
+    written.check(relation(change, "<=", -sum(group)), note, where)

@@ -15,14 +15,18 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
+from typing import Any
 
 import sympy
 
 from predprey import display
+from predprey.exact.at_values.places import shown_by
+from predprey.exact.at_values.stability import show_stability
 from predprey.exact.certificates.bounds.boundedness import dissipative
 from predprey.exact.certificates.bounds.extinction import dying
 from predprey.exact.certificates.bounds.followers import with_followers, without_followers
 from predprey.exact.certificates.bounds.regions import continuous_inside, stays_positive
+from predprey.exact.certificates.bounds.terms import relation
 from predprey.exact.certificates.equilibrium_box import EquilibriumBox
 from predprey.exact.certificates.flow import HUGE, Flow
 from predprey.exact.certificates.planar import poincare_bendixson
@@ -185,7 +189,8 @@ class Reduction:
     def _stable(self) -> Finding:
         """Return whether the target is proved stable. With delays its eigenvalues are numerical."""
         is_proved = not self.flow.past and self.target.stability == "stable"
-        return hypothesis(self.flow.check(is_proved), "every eigenvalue has a negative real part")
+        found = hypothesis(self.flow.check(is_proved), "every eigenvalue has a negative real part")
+        return shown_by(found, show_stability, self.flow.model, self.target)
 
     def _survives(self, x: sympy.Symbol) -> Finding:
         """Return whether the one state that is left does not tend to zero with the others.
@@ -195,10 +200,12 @@ class Reduction:
         flow = self.flow
         size = self.box.near[x]
         if size == 0:
-            return hypothesis(flow.established(), f"{x} is absent from the equilibrium too")
+            found = hypothesis(flow.established(), f"{x} is absent from the equilibrium too")
+            return replace(found, work=partial(Sheet.comment, words=found.reason))
         small = [z <= size / (HUGE if y == x else _VANISHING) for z, y in flow.inputs.items()]
         at_record_low = [z >= x for z in flow.past if flow.inputs[z] == x]
         found = flow.check(flow.rates[x] > 0, [*small, *at_record_low])
+        found = replace(found, work=partial(_write_survives, flow, x, [*small, *at_record_low]))
         return hypothesis(found, f"{x} rises when every state is small")
 
     def _limiting_system(self, extinct: list[sympy.Symbol]) -> Finding:
@@ -224,6 +231,12 @@ class Reduction:
         found = self.judge(model, {name: self.target.state[name] for name in model.equations})
         rates = {f"{name}'": rate for name, rate in model.equations.items()}
         return replace(found, details={**rates, **found.details})
+
+
+def _write_survives(flow: Flow, x: sympy.Symbol, where: list[Any], sheet: Sheet) -> None:
+    written = WrittenFlow.of(sheet, flow)
+    note = f"{sheet.code(x)} rises when every state is small, so it does not die out too"
+    written.check(relation(written.rate(x), ">"), note, where)
 
 
 def _write_limiting_system(
