@@ -18,11 +18,11 @@ from predprey.exact.certificates.bounds.boundedness import (
     boundedness,
     bounding_stages,
     check_bound,
-    decay_rates,
     dissipative,
 )
 from predprey.exact.certificates.bounds.comparison import LOWER, UPPER, Limit, limit_of, limits
 from predprey.exact.certificates.bounds.comparison_script import write_limits
+from predprey.exact.certificates.bounds.decay import decay_rates
 from predprey.exact.certificates.bounds.existence import exists_for_all_time
 from predprey.exact.certificates.bounds.regions import positive_despite_poles, stays_nonnegative
 from predprey.exact.certificates.flow import Flow

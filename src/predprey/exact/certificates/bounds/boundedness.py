@@ -27,8 +27,9 @@ from predprey.exact.certificates.bounds.comparison_script import (
     write_limits,
     write_sum,
 )
+from predprey.exact.certificates.bounds.decay import write_decay
 from predprey.exact.certificates.bounds.regions import stays_nonnegative
-from predprey.exact.certificates.bounds.terms import has_sign, relation, shapes
+from predprey.exact.certificates.bounds.terms import has_sign, relation
 from predprey.exact.certificates.combination import nonpositive_combination
 from predprey.exact.certificates.flow import Flow, reduced, remembered
 from predprey.exact.certificates.steps import brief, claim, hypothesis, undecided
@@ -209,15 +210,6 @@ def check_bound(
     return replace(found, work=work) if found.holds else found
 
 
-def decay_rates(flow: Flow, total: sympy.Expr, level: sympy.Expr) -> list[sympy.Expr]:
-    """Return guesses at k: a denominator in the bound, or the death rate of a state."""
-    deaths = [-shapes(flow, f).get(x, sympy.S.Zero) for x, f in flow.rates.items() if total.has(x)]
-    divisors = [1 / p for p in sympy.ordered(level.atoms(sympy.Pow)) if p.exp == -1]
-    likely = [k for k in divisors if k in deaths or k.has(sympy.Min)]
-    guesses = dict.fromkeys([*likely, *deaths, *divisors, sympy.S.One])
-    return [k for k in guesses if has_sign(flow, k, ">")]
-
-
 def _by_weights(flow: Flow) -> Finding:
     """Return a proof from weights with sum(w x') <= S - sum(x), which is <= S - W / max(w)."""
     if not flow.model.is_rational:
@@ -294,11 +286,8 @@ def _write_bound(
         note = "W falls wherever it is above the bound, so limsup W <= bound"
         written.check(relation(change, "<"), note, [relation(w, ">", bound), *where], flow.inputs)
         return
-    k = sheet.let("k", decay)
-    if not written.with_signs(k).is_positive:
-        written.check(relation(k, ">"))
-    falls = relation(change, "<=", k * (bound - w))
-    written.check(falls, "so limsup W <= bound", where, flow.inputs if limits else ())
+    closed = flow.inputs if limits else ()
+    write_decay(written, change, w - bound, decay, "so limsup W <= bound", where, closed)
 
 
 def _write_beyond(

@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from predprey.exact.certificates.bounds.ceilings import last_zero
-from predprey.exact.certificates.bounds.terms import has_sign, shapes
+from predprey.exact.certificates.bounds.terms import gain_in, has_sign, shapes
 from predprey.exact.certificates.flow import Flow, reduced
 from predprey.exact.certificates.reading import Point
 from predprey.model.formulas.singular import substituted
@@ -185,16 +185,17 @@ def _comparison(flow: Flow, x: sympy.Symbol, side: int, known: Limits) -> Compar
         slopes[z] = slope
     if (g := at_extremes(g, extremes)) is None:
         return None
-    fastest = substituted(g, dict.fromkeys([x, *crowding], sympy.S.Zero)) if crowding else None
+    fastest = gain_in(flow, shapes(flow, g).get(sympy.S.One, sympy.S.Zero)) if crowding else None
     if crowding:
-        if fastest is None or fastest.has(*flow.inputs) or not has_sign(flow, g - fastest, "<="):
-            return None
-        if not has_sign(flow, fastest, ">"):
+        if not fastest or not has_sign(flow, g - fastest, "<="):
             return None
         values |= {z: x * sympy.exp(-fastest * flow.past[z][1]) for z in crowding}
     closed = [*free, *(z for z, value in values.items() if not has_sign(flow, value, ">"))]
     if side == LOWER and (sources or free):
-        closed.append(x)
+        if (x, LOWER) in known:  # which keeps x away from 0
+            sources.append(known[x, LOWER])
+        else:
+            closed.append(x)
     if (h := substituted(g, values)) is None or not flow.regular([g], closed).holds:
         return None
     uses_own_peak = x in values.values()
@@ -229,20 +230,38 @@ def at_extremes(g: sympy.Expr, extremes: Point) -> sympy.Expr | None:
 
 
 def _levels(flow: Flow, x: sympy.Symbol, side: int, comparison: Comparison) -> Iterator[sympy.Expr]:
-    """Yield guesses at a limit: the zeros of the factors of h that are linear in x."""
+    """Yield guesses at a limit: the zeros of the factors of h that are linear in x.
+
+    If there are none, a cruder h is used, in which each saturating term has its value at x = 0.
+    """
     h = substituted(comparison.function, dict.fromkeys(comparison.free, sympy.S.Zero))
     if h is None:
         return
     if side == UPPER:
         yield sympy.S.Zero
-    factors = [f.as_base_exp()[0] for f in sympy.Mul.make_args(sympy.numer(_same_sign(h)))]
-    roots = [reduced(x - f / f.diff(x)) for f in factors if f.has(x) and not f.diff(x).has(x)]
-    roots = [root for root in roots if has_sign(flow, root, ">")]
+    roots = _positive_roots(flow, x, h) or _positive_roots(flow, x, _unsaturated(flow, x, side, h))
     yield from (root for root in roots if sympy.count_ops(root) <= _MOST_OPERATIONS)
     if side == UPPER and len(roots) > 1:
         yield sympy.Add(*roots)
     if side == UPPER and (beyond_all_zeros := last_zero(h, x)):
         yield beyond_all_zeros
+
+
+def _positive_roots(flow: Flow, x: sympy.Symbol, h: sympy.Expr) -> list[sympy.Expr]:
+    factors = [f.as_base_exp()[0] for f in sympy.Mul.make_args(sympy.numer(_same_sign(h)))]
+    roots = [reduced(x - f / f.diff(x)) for f in factors if f.has(x) and not f.diff(x).has(x)]
+    return [root for root in roots if has_sign(flow, root, ">")]
+
+
+def _unsaturated(flow: Flow, x: sympy.Symbol, side: int, h: sympy.Expr) -> sympy.Expr:
+    """Return the polynomial terms of h, with those others that work against the limit at x = 0."""
+    total = sympy.S.Zero
+    for shape, c in shapes(flow, h).items():
+        if shape.is_polynomial(x):
+            total += c * shape
+        elif not has_sign(flow, side * c, "<="):
+            total += c * (substituted(shape, {x: sympy.S.Zero}) or 0)
+    return total
 
 
 def _same_sign(h: sympy.Expr) -> sympy.Expr:
@@ -257,6 +276,9 @@ def _passes(
     """Return whether h has the sign that drives x back towards the level, at every x beyond it."""
     if not has_sign(flow, level, ">=" if side == UPPER else ">"):
         return False
+    if comparison.fastest is not None and level != 0:  # so that exp(r tau) exp(-r tau) cancels
+        above = comparison.function.xreplace({x: level * (1 + x)})
+        return not comparison.free and has_sign(flow, sympy.expand_mul(above), "<")
     beyond = x > level if side == UPPER else x < level
     where = [beyond, *within(flow, comparison.sources, comparison.free)]
     closed = [z for z in comparison.closed if z == x or z in comparison.free]

@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy
 
+from predprey.exact.certificates.bounds.decay import decay_rates, write_decay
 from predprey.exact.certificates.bounds.terms import relation
 from predprey.exact.certificates.flow import Flow
 from predprey.exact.certificates.reading import Point
@@ -149,8 +150,22 @@ def write_side(
         written.check(relation(written.at(written.rate(x), {x: ZERO}), ">="))
         return
     g = _side(written, side)
+    change = written.derivative(g, "dg/dt")
+    if sign == "<=" and (decay := _decay_rate(flow, side)) is not None:
+        write_decay(written, change, g, decay, "so dg/dt <= 0 where g = 0")
+        return
     where = [relation(g, "=="), *(relation(_side(written, h), "<=") for h in others if h != side)]
-    written.check(relation(written.derivative(g, "dg/dt"), sign), "", where, flow.states)
+    written.check(relation(change, sign), "", where, flow.states)
+
+
+def _decay_rate(flow: Flow, side: sympy.Expr) -> sympy.Expr | None:
+    """Return a k with dg/dt <= -k g everywhere, for a side g in several states; or None."""
+    level, total = side.as_independent(*flow.states, as_Add=True)
+    if len(total.free_symbols & set(flow.states)) < 2:
+        return None
+    change = flow.derivative(side)
+    rates = decay_rates(flow, total, level)
+    return next((k for k in rates if flow.check(change + k * side <= 0).holds), None)
 
 
 def write_leaves(

@@ -1,0 +1,68 @@
+"""The inequality dW/dt <= k (M - W), on which papers rest their bounds and invariant regions.
+
+By comparison it gives limsup W <= M, and a solution that starts with W <= M keeps that.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sympy
+
+from predprey.exact.certificates.bounds.terms import has_sign, relation, shapes, variables
+from predprey.exact.certificates.flow import Flow
+from predprey.exact.certificates.writing import WrittenFlow
+
+
+def decay_rates(flow: Flow, total: sympy.Expr, level: sympy.Expr) -> list[sympy.Expr]:
+    """Return guesses at k: a denominator in the bound, or the death rate of a state."""
+    deaths = [-shapes(flow, f).get(x, sympy.S.Zero) for x, f in flow.rates.items() if total.has(x)]
+    divisors = [1 / p for p in sympy.ordered(level.atoms(sympy.Pow)) if p.exp == -1]
+    likely = [k for k in divisors if k in deaths or k.has(sympy.Min)]
+    guesses = dict.fromkeys([*likely, *deaths, *divisors, sympy.S.One])
+    return [k for k in guesses if has_sign(flow, k, ">")]
+
+
+def write_decay(
+    written: WrittenFlow,
+    change: sympy.Expr,
+    excess: sympy.Expr,
+    decay: sympy.Expr,
+    note: str,
+    where: Sequence[Any] = (),
+    closed: Iterable[sympy.Symbol] = (),
+) -> None:
+    """Write that change + k excess <= 0, where `change` is dW/dt and `excess` is W - M.
+
+    As in a paper, plain losses are dropped first, and linear gains are put at their upper limits.
+    """
+    sheet, flow = written.sheet, written.flow
+    k = sheet.let("k", decay)
+    if not written.with_signs(k).is_positive:
+        written.check(relation(k, ">"))
+    whole = change + k * excess
+    terms = [c * shape for shape, c in shapes(flow, sheet.value(whole)).items()]
+    gains = [term for term in terms if not has_sign(flow, term, "<=")]
+    growing = {z for term in gains for z in variables(flow, term)}
+    kept = [
+        term
+        for term in terms
+        if term in gains or (set(variables(flow, term)) <= growing and not term.has(sympy.Min))
+    ]
+    given = [sympy.Rel(sheet.value(r.lhs), sheet.value(r.rhs), r.rel_op) for r in where]
+    highest = {r.lts: r.gts for r in given if r.lts in growing}
+    at_limits = [t.xreplace(highest) if t in gains and _is_linear(flow, t) else t for t in kept]
+    for chosen, hypotheses in ((at_limits, []), (kept, where)):
+        most = sympy.Add(
+            *(sympy.factor(c) * s for s, c in shapes(flow, sympy.Add(*chosen)).items())
+        )
+        is_bound = chosen == kept or flow.check(sympy.Add(*terms) <= most, given).holds
+        if chosen != terms and is_bound and flow.check(most <= 0, hypotheses and given).holds:
+            most = sheet.let("at_most", most)
+            written.check(relation(whole, "<=", most), "losses are dropped", where, closed)
+            written.check(relation(most, "<="), note, hypotheses, closed if hypotheses else ())
+            return
+    written.check(relation(whole, "<="), note, where, closed)
+
+
+def _is_linear(flow: Flow, term: sympy.Expr) -> bool:
+    return set(shapes(flow, term)) <= set(flow.inputs)
