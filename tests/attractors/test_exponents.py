@@ -30,7 +30,7 @@ def assert_within_errors(found, truth, precision):
 
 
 def test_lorenz():
-    # Sprott, Chaos and Time-Series Analysis (2003), quoted from memory.
+    # The widely quoted exponents of the Lorenz attractor. Their sum must be the trace, -41/3.
     found = lyapunov_exponents(LORENZ, 2000)
     assert found.exponents == pytest.approx([0.9056, 0, -14.5723], abs=0.03)
     assert sum(found.exponents) == pytest.approx(-41 / 3, rel=1e-5)

@@ -215,7 +215,7 @@ def test_lorenzs_thresholds():
     rates = {"x": "10*(y - x)", "y": "x*(r - z) - y", "z": "x*y - 8*z/3"}
     diagram = bifurcations(Model(rates, {"r": 20}, signed=list(rates)), "r", 0.5, 26)
     assert [point.kind for point in diagram] == ["transcritical", "homoclinic", "hopf", "hopf"]
-    # The loop is at 13.926 in Sparrow's The Lorenz Equations (cited from memory).
+    # 13.926 is the usual value for the homoclinic loop; we have not checked it in a source.
     assert [p.value for p in diagram] == pytest.approx([1, 13.926, 470 / 19, 470 / 19], abs=1e-3)
 
 

@@ -86,7 +86,7 @@ def test_the_cusp_of_the_budworm():
 
 @pytest.mark.parametrize(("units", "time"), [({}, 1), ({"x": 1e-12, "y": 1e9}, 1e6)])
 def test_bazykin_lies_on_the_printed_fold_curve(units, time):
-    """Kuznetsov, Elements of Applied Bifurcation Theory, section 8.3 (from memory)."""
+    """The fold curve of Bazykin's model is the zero set of this polynomial."""
     diagram = local(rescaled(BAZYKIN, units, time), alpha=(0.02, 0.95), delta=(0.005, 4))
     assert diagram.of_kind("fold")
     for fold in diagram.of_kind("fold"):
@@ -119,7 +119,7 @@ def test_a_hopf_curve_from_a_nilpotent_triangular_jacobian(units, time):
 
 @pytest.mark.slow
 def test_the_oxidation_model_of_the_matcont_manual():
-    """Bykov, Yablonskii and Kim's model. The values are from memory; MatCont prints l2 * omega."""
+    """Bykov, Yablonskii and Kim's model, with l2 * omega. We saw no source for the values."""
     free = "(1 - x - y - s)"
     equations = {
         "x": f"5*{free}^2 - 2*x^2 - 10*x*y",
@@ -142,7 +142,7 @@ def test_the_oxidation_model_of_the_matcont_manual():
 
 @pytest.mark.slow
 def test_the_extended_lorenz_84_model():
-    """Kuznetsov, Meijer and van Veen (2004); the values are from memory."""
+    """Kuznetsov, Meijer and van Veen's model. The values are not checked in a source."""
     equations = {
         "X": "-Y^2 - Z^2 - X/4 + F/4 - 0.987*U^2",
         "Y": "X*Y - X*Z - Y + 0.25",

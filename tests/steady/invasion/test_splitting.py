@@ -1,6 +1,6 @@
 """R0 of published models in several bracketings, the F and V shown, and named new infections.
 
-The models and their closed forms are quoted from memory.
+The models are standard ones. Their closed forms are not quoted from any source.
 """
 
 import json

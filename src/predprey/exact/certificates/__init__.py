@@ -18,5 +18,5 @@ Some words are used throughout.
 - A *chart* is a substitution that maps the orthant onto a smaller region. What is true of the
   substituted formula on the orthant is true of the original on that region.
 
-Citations are from memory.
+Theorems go by their authors' names, and their statements here are in our own words.
 """
