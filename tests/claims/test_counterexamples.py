@@ -89,3 +89,16 @@ def test_the_draws_alone_reach_a_narrow_failure():
     ledger.about(pp.Model({"x": "x*(r*exp(-x) - d)"}, {"r": 3, "d": 1}), points={"E": ["*"]})
     w = ledger.claim("1", "", "exists(E)", given="r > 0.99*d").finding.witness
     assert sympy.Rational(99, 100) < w["r"] / w["d"] < 1
+
+
+def test_a_false_claim_without_a_correction_says_why_it_fails():
+    """The predator's equation gives x = d/c > 0, but then y = 1 - x/K is negative."""
+    model = pp.Model({"x": "x*(1 - x/K - y)", "y": "y*(c*x - d)"}, {"K": 1, "c": 1, "d": 2})
+    ledger = pp.Ledger("why")
+    ledger.about(model, points={"E": BOTH})
+    claim = ledger.claim("1", "", "exists(E) and positive()")
+    assert not claim.correction and claim.remark == (
+        "It fails at the model's values. "
+        "At the witness the equations of E have the solution x = 2, y = -1, but it has a negative y."
+    )
+    assert "with `d = " in ledger.claim("2", "", "not stable(E)").remark

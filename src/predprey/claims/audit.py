@@ -17,7 +17,8 @@ from predprey.claims.entries import crashed, entry_verdict
 from predprey.claims.ledger import Claim, Ledger
 from predprey.claims.read.files import ClaimsFile
 from predprey.claims.report.box import box, key_facts
-from predprey.claims.report.wording import Sentence, definitions
+from predprey.claims.report.definitions import definitions
+from predprey.claims.report.pieces import Sentence
 from predprey.errors import InputError
 from predprey.runtime import task_pool
 

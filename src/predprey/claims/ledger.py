@@ -428,7 +428,8 @@ class Ledger(display.Tabular):
         else:
             changes = {"claim": correction} if isinstance(correction, str) else correction
             corrected_theorem, corrected = judge.judge(self._read({**keys, **changes}))
-        remark = " ".join([remark, *remarks(theorem, finding)]).strip()
+        is_explained = bool(remark) or corrected is not None
+        remark = " ".join([remark, *remarks(theorem, finding, is_explained)]).strip()
         words = str(sentence(theorem))
         corrected_words = ""
         if corrected_theorem is not None:

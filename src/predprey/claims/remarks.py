@@ -1,7 +1,9 @@
 """What a reader should know beside a verdict, although it does not change that verdict."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+
+import sympy
 
 from predprey import display
 from predprey.claims.judge import counterexample
@@ -13,16 +15,26 @@ from predprey.claims.read.forms import FEASIBLE, Form, formulas, named_points
 from predprey.claims.refute.counting import is_at_rest
 from predprey.errors import PredPreyError
 from predprey.finding import Finding
+from predprey.runtime import clock
+from predprey.steady.equilibria import equilibria_in_all_states
 
 logger = logging.getLogger(__name__)
 _SEARCHED_SETS = 20  # a remark is worth only a short search
+_SECONDS = 5.0  # of processor time, for the equilibria that a remark needs
+_FEW_CHANGES = 3  # to list more would only repeat the witness
 
 
-def remarks(theorem: Theorem, found: Finding) -> list[str]:
-    """The sentences to print under a judged claim. Usually there are none."""
+def remarks(theorem: Theorem, found: Finding, is_explained: bool) -> list[str]:
+    """The sentences to print under a judged claim. Usually there are none.
+
+    A false claim gets more of them unless it `is_explained`, by a correction or the user's remark.
+    """
     sentences: list[str] = []
     try:
         if found.verdict == "refuted":
+            if not is_explained:
+                sentences += _on_where_it_fails(theorem, found)
+                sentences += _on_negative_solutions(theorem, found)
             sentences += _on_a_parameter_for_the_total(theorem, found)
         else:
             sentences += _on_existence(theorem)
@@ -30,6 +42,51 @@ def remarks(theorem: Theorem, found: Finding) -> list[str]:
     except PredPreyError as error:
         logger.debug("A remark was given up: %s", error)
     return sentences
+
+
+def _witness_values(theorem: Theorem, found: Finding) -> dict[sympy.Symbol, sympy.Expr] | None:
+    """The value of each parameter at the witness; None if some are missing or irrational."""
+    values = {p: found.witness.get(p.name) for p in theorem.notation.model.values}
+    return values if all(isinstance(v, sympy.Rational) for v in values.values()) else None
+
+
+def _on_where_it_fails(theorem: Theorem, found: Finding) -> Iterator[str]:
+    """How far the witness against a theorem is from the values that the paper itself uses."""
+    if not theorem.signs or not (values := _witness_values(theorem, found)):
+        return
+    own = theorem.notation.model.values
+    changed = [f"`{p} = {display.text(value)}`" for p, value in values.items() if value != own[p]]
+    if not changed:
+        yield f"It fails at {theorem.values_name}."
+    elif len(changed) <= _FEW_CHANGES:
+        yield f"It fails at {theorem.values_name} with {', '.join(changed)}."
+
+
+def _on_negative_solutions(theorem: Theorem, found: Finding) -> Iterator[str]:
+    """A point that the claim says to exist, and whose equations have only negative solutions.
+
+    This is the usual slip: a paper finds a positive root for one state, and forgets the others.
+    """
+    if (values := _witness_values(theorem, found)) is None:
+        return
+    case = Instance(theorem.question(), values)
+    for name in sorted(quantifiers.said_to_exist(theorem.claim)):
+        if not case.question.is_pattern(name) or case.question.totals or case.matches(name, {}):
+            continue
+        present = {x.name for x in case.question.unknowns(name).values()}
+        with clock.limited(_SECONDS):
+            solutions = equilibria_in_all_states(case.model.with_signed(*sorted(present)))
+        states = [e.state for e in solutions if {x for x, v in e.state.items() if v} == present]
+        if nearest := min(states, key=lambda state: len(_negative(state)), default=None):
+            negative = " and ".join(_negative(nearest))
+            yield (
+                f"At the witness the equations of {name} have the solution "
+                f"{display.text(nearest)}, but it has a negative {negative}."
+            )
+
+
+def _negative(state: Mapping[str, float]) -> list[str]:
+    return [x for x, value in state.items() if value < 0]
 
 
 def _on_existence(theorem: Theorem) -> Iterator[str]:
@@ -50,8 +107,9 @@ def _on_existence(theorem: Theorem) -> Iterator[str]:
         if (found := counterexample(theorem, Form(FEASIBLE, name), _SEARCHED_SETS)) is not None:
             values = {p: found.witness.get(p.name, "any value") for p in theorem.signs}
             yield (
-                f"The stated condition does not make {name} exist. It is met at "
-                f"{display.text(values)}, where there is no {name}."
+                f"The stated condition does not make {name} exist: it is met at "
+                f"{display.text(values)}, where there is no {name}. The claim says nothing "
+                "about such values."
             )
 
 
@@ -66,7 +124,8 @@ def _on_wrong_formulas(theorem: Theorem) -> Iterator[str]:
         if quantifiers.is_starred(notation, name) or quantifiers.used_by(notation, name):
             continue
         if (found := is_at_rest(case, name, {})).verdict == "refuted":
-            yield f"At {display.text(case.model.parameters)}, {found.reason}"
+            values = display.text(case.model.parameters)
+            yield f"The formulas of {name} are wrong at {values}. {found.reason}"
 
 
 def _on_a_parameter_for_the_total(theorem: Theorem, found: Finding) -> Iterator[str]:

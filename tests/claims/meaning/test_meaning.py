@@ -330,7 +330,7 @@ def test_a_marginal_linearisation_proves_neither_stability_nor_its_negation():
 
 def test_a_threshold_of_the_linearisation_says_so():
     correction = judged(ENRICHED, "stable(E)", given="K < 4").to_dict()["correction"]
-    note = "Local stability here means that of the linearisation."
+    note = "Here local stability means that every eigenvalue has a negative real part."
     assert correction["statement"].endswith(f"if and only if K < 3. {note}")
     assert correction["typeset"].endswith(note)
     assert judged(ENRICHED, "K < 3", given="stable(E)").statement.endswith(note)

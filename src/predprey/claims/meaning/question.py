@@ -112,6 +112,16 @@ class Question:
 
     def value(self, formula: sympy.Expr) -> sympy.Expr:
         """What a formula means, at the fixed values. Each delayed state is one more symbol."""
+        if formula not in self._values:
+            self._values[formula] = self._value(formula)
+        return self._values[formula]
+
+    @cached_property
+    def _values(self) -> dict[sympy.Expr, sympy.Expr]:
+        """The results of `value` so far. A search asks for the same ones again and again."""
+        return {}
+
+    def _value(self, formula: sympy.Expr) -> sympy.Expr:
         kinds = {term.kind for term in self.notation.used(formula).values()}
         if kinds & set(LINEARISED) and self.family.delayed_terms:
             raise InputError(

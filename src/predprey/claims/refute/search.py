@@ -106,6 +106,7 @@ class Search:
         self._doubts: Counter[str] = Counter()
         self._borderline: tuple[Values, Finding] | None = None
         self._open: list[Values] = []
+        self._examined: dict[tuple[Any, ...], Finding] = {}
         self._seen: set[tuple[Any, ...]] = set()
 
     def admits(self, values: Values) -> bool:
@@ -118,7 +119,7 @@ class Search:
         if key in self._seen or not self.admits(values):
             return None
         self._seen.add(key)
-        found = examine(self.question, values, thorough)
+        found = examine(self.question, values) if thorough else self._quickly(values)
         if found not in (UNMET, ABSENT):
             self._tally(values, found, thorough)
         if found.verdict != "refuted":
@@ -126,7 +127,13 @@ class Search:
         if not thorough and not self._is_robust(values):
             self._borderline = self._borderline or (values, found)
             return None
-        return found if thorough else self._simplest(dict(values), found, robust=True)
+        if thorough:
+            return found
+        # Simpler values are nearly always robust too, so at first only the last are tested.
+        simplest, refutation = self._simplest(values, found)
+        if self._is_robust(simplest):
+            return refutation
+        return self._simplest(values, found, robust=True)[1]
 
     def _tally(self, values: Values, found: Finding, thorough: bool) -> None:
         """Count a set that meets the hypotheses. A thorough look is a second one at a set."""
@@ -148,7 +155,14 @@ class Search:
             }
             for side in (_NUDGE, -_NUDGE)
         )
-        return {examine(self.question, v, thorough=False).verdict for v in nudged if self.admits(v)}
+        return {self._quickly(v).verdict for v in nudged if self.admits(v)}
+
+    def _quickly(self, values: Values) -> Finding:
+        """The verdict at some values by the quick methods. Each set is examined only once."""
+        key = tuple(values[p] for p in self.own)
+        if key not in self._examined:
+            self._examined[key] = examine(self.question, values, thorough=False)
+        return self._examined[key]
 
     def _is_robust(self, values: Values) -> bool:
         """Whether a counterexample stays one after a slight change of the values."""
@@ -174,7 +188,7 @@ class Search:
         if self._borderline is not None:
             values, found = self._borderline
             holds_nearby = "holds" in self._nearby(values)
-            found = self._simplest(dict(values), found, robust=False)
+            found = self._simplest(values, found)[1]
             note = _ON_A_BORDERLINE if holds_nearby else ""
             return replace(found, reason=found.reason + note)
         for values in self._open[: 0 if self.most else THOROUGH_CASES * effort.factor()]:
@@ -199,9 +213,9 @@ class Search:
         return f"{search} {confirmed}, leaving the others undecided.{why}"
 
     def _simplest(
-        self, values: dict[sympy.Symbol, sympy.Expr], found: Finding, robust: bool
-    ) -> Finding:
-        """The same refutation at simpler values, with evidence that is no weaker.
+        self, values: Values, found: Finding, robust: bool = False
+    ) -> tuple[Values, Finding]:
+        """Simpler values, and the same refutation there with evidence that is no weaker.
 
         Each parameter in turn is tried at its value in the model, at a small value, and with fewer
         digits. A `robust` counterexample must stay so.
@@ -215,13 +229,13 @@ class Search:
             for simpler in dict.fromkeys([own, *small, *roundings]):
                 if simpler == values[p] or time.process_time() > deadline:
                     break
-                if self.admits(trial := values | {p: simpler}):
-                    other = examine(self.question, trial, thorough=False)
+                if self.admits(trial := {**values, p: simpler}):
+                    other = self._quickly(trial)
                     fails = other.verdict == "refuted" and _rank(other) <= _rank(found)
                     if fails and (not robust or self._is_robust(trial)):
                         values, found = trial, other
                         break
-        return found
+        return values, found
 
     def _draws(self) -> Iterator[Values]:
         """Sets of values, the same in every run. The kinds of draw take turns."""

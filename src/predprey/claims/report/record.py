@@ -9,7 +9,8 @@ from typing import Any
 from predprey import display
 from predprey.claims.meaning.theorem import Theorem
 from predprey.claims.read.notation import Notation
-from predprey.claims.report.wording import definitions, sentence
+from predprey.claims.report.definitions import definitions
+from predprey.claims.report.wording import sentence
 from predprey.claims.scripts.whole import script_of
 from predprey.finding import Finding
 from predprey.scripts.sheet import Script
