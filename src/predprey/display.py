@@ -130,6 +130,9 @@ def _with_decimals(formula: sympy.Basic) -> sympy.Basic:
 class _TextPrinter(StrPrinter):
     """sympy's printer of plain text, with relations and logic as a reader would write them."""
 
+    def _print_Dummy(self, expr: sympy.Dummy) -> str:
+        return str(expr.name)
+
     def _print_Relational(self, expr: sympy.Rel) -> str:
         sign = "=" if expr.rel_op == "==" else expr.rel_op
         return f"{text(expr.lhs)} {sign} {text(expr.rhs)}"

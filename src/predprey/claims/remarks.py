@@ -1,7 +1,7 @@
 """What a reader should know beside a verdict, although it does not change that verdict."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import sympy
 
@@ -77,16 +77,13 @@ def _on_negative_solutions(theorem: Theorem, found: Finding) -> Iterator[str]:
         with clock.limited(_SECONDS):
             solutions = equilibria_in_all_states(case.model.with_signed(*sorted(present)))
         states = [e.state for e in solutions if {x for x, v in e.state.items() if v} == present]
-        if nearest := min(states, key=lambda state: len(_negative(state)), default=None):
-            negative = " and ".join(_negative(nearest))
+        # Papers usually solve for the first state, so a solution that keeps it positive is best.
+        if nearest := min(states, key=lambda s: [v < 0 for v in s.values()], default=None):
+            negative = " and ".join(x for x, value in nearest.items() if value < 0)
             yield (
                 f"At the witness the equations of {name} have the solution "
                 f"{display.text(nearest)}, but it has a negative {negative}."
             )
-
-
-def _negative(state: Mapping[str, float]) -> list[str]:
-    return [x for x, value in state.items() if value < 0]
 
 
 def _on_existence(theorem: Theorem) -> Iterator[str]:
