@@ -31,7 +31,7 @@ from predprey.claims.prove.implication import (
     vacuous,
 )
 from predprey.claims.prove.linearisation import LocalConditions
-from predprey.claims.prove.properties import certificate
+from predprey.claims.prove.properties import certificate, counted_cycles
 from predprey.claims.prove.setting import Setting
 from predprey.claims.read.forms import (
     FEASIBLE,
@@ -44,10 +44,8 @@ from predprey.claims.read.forms import (
     formulas,
     is_relational,
 )
-from predprey.claims.read.notation import Point
 from predprey.claims.read.vocabulary import LINEARISED
-from predprey.exact.certificates.attraction import attracts_all
-from predprey.exact.certificates.lyapunov.balance import attracts_by_balance
+from predprey.exact.certificates.attraction import attracts_all, attracts_by_volterra
 from predprey.exact.certificates.reduction.cascade import converges_in_turn, no_cycle_in_blocks
 from predprey.exact.certificates.steps import undecided
 from predprey.finding import Finding
@@ -80,6 +78,8 @@ def _methods(question: Question) -> Iterator[Attempt]:
             yield from _ABOUT_POINTS[name](question, claim)
         case Form(name) if name != "chaotic":
             yield lambda: in_papers_terms(question, certificate(_setting(question), claim))
+        case Count(point=""):
+            yield lambda: in_papers_terms(question, _counted_cycles(question, claim))
         case Not(Form("cycle")):
             yield lambda: in_papers_terms(question, no_cycle_in_blocks(_setting(question).flow))
             yield lambda: in_papers_terms(question, certificate(_setting(question), Form("dulac")))
@@ -148,6 +148,9 @@ def _local(question: Question, form: Form) -> Iterator[Attempt]:
             as_written = replace(question, entries_as_written=True)
             yield lambda: prove(as_written, statement_goal(form), reason)
         yield lambda: prove(question, statement_goal(form), reason)
+    if form.name == "stable" and all(question.point(form.point).values()):
+        yield lambda: _by_volterra(question, form.point, by_fluxes=True)
+    if linear is not None:
         yield lambda: _hyperbolic_counterexample(question, form)
     if question.family.delayed_terms and form.name == "stable":
         yield lambda: _for_every_delay(question, form.point)
@@ -213,6 +216,7 @@ def _for_every_delay(question: Question, name: str) -> Finding:
 
 def _global(question: Question, form: Form) -> Iterator[Attempt]:
     """Show global stability, after a look for parameters at which the point is unstable."""
+    yield lambda: _by_volterra(question, form.point, by_fluxes=True)
     yield lambda: _only_if_refuted(follows(question, necessary(question, form)))
     if question.family.is_autonomous and not question.unknowns(form.point):
         flow, target = _setting(question).flow, question.point(form.point)
@@ -224,14 +228,21 @@ def _global(question: Question, form: Form) -> Iterator[Attempt]:
         yield lambda: in_papers_terms(
             question, attracts_all(setting.model, point, setting.conditions)
         )
-        yield lambda: _by_balance(question, setting, form.point, point)
+        yield lambda: _by_volterra(question, form.point, by_fluxes=False)
 
 
-def _by_balance(question: Question, setting: Setting, name: str, point: Point) -> Finding:
-    """Global stability by Volterra's function, with weights that cancel the encounters."""
-    if setting.model.signed or not (at_rest := _is_equilibrium(question, name)).holds:
-        return undecided("")
-    return in_papers_terms(question, attracts_by_balance(setting.flow, point), at_rest)
+def _by_volterra(question: Question, name: str, by_fluxes: bool) -> Finding:
+    """Stability, both local and global, by Volterra's function with weights that cancel terms."""
+    flow = _setting(question)._replace(model=question.flow_family).flow
+    point = {x: question.point(name)[x] for x in flow.states}
+    return in_papers_terms(question, attracts_by_volterra(flow, point, by_fluxes))
+
+
+def _counted_cycles(question: Question, count: Count) -> Finding:
+    """A count of cycles, by theorems that may use a positive equilibrium of the hypotheses."""
+    starred = (question.point(name) for name in question.points if question.unknowns(name))
+    positive = next((point for point in starred if all(point.values())), None)
+    return counted_cycles(_setting(question), count, positive)
 
 
 def _is_equilibrium(question: Question, name: str) -> Finding:

@@ -3,28 +3,27 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import sympy
 
+from predprey.claims.prove import planar
 from predprey.claims.prove.eventual_bounds import eventual_bound
 from predprey.claims.prove.setting import Setting
-from predprey.claims.read.forms import Form
+from predprey.claims.read.forms import Count, Form
+from predprey.claims.read.notation import Point
 from predprey.exact.certificates.bounds.boundedness import boundedness
 from predprey.exact.certificates.bounds.regions import (
     invariant,
     positive_despite_poles,
     positivity,
-    stays_positive,
 )
-from predprey.exact.certificates.flow import Flow, reduced
+from predprey.exact.certificates.flow import Flow
 from predprey.exact.certificates.lyapunov.functions import lyapunov
-from predprey.exact.certificates.planar.dulac import dulac
-from predprey.exact.certificates.planar.persistence import boundary_repels, persistence
-from predprey.exact.certificates.steps import argument, claim, hypothesis, undecided
+from predprey.exact.certificates.planar.cycles import some_cycle
+from predprey.exact.certificates.steps import argument, undecided
 from predprey.exact.certificates.writing import WrittenFlow
 from predprey.exact.reduced import ReducedModel
-from predprey.finding import Finding, all_of
+from predprey.finding import Finding
 from predprey.scripts.sheet import Sheet
 
 
@@ -41,35 +40,9 @@ def certificate(setting: Setting, form: Form) -> Finding:
 
 
 def _lyapunov(setting: Setting, form: Form) -> Finding:
-    """The check of the paper's function, with the reason of the step at which it stops."""
+    """The check of the paper's function."""
     function, point = setting.value(form.formula), setting.point(form.point)
-    found = lyapunov(setting.model, function, point, setting.conditions)
-    failed = next((part for part in found.parts.values() if part.verdict == found.verdict), found)
-    return found if found.holds else replace(found, reason=failed.reason)
-
-
-def _dulac(setting: Setting, form: Form) -> Finding:
-    """Dulac's criterion for the paper's function B or, without one, for any that we find.
-
-    B fails at its job if the divergence of B f takes both signs, or is 0 throughout.
-    """
-    model = setting.model.ordinary("Dulac's criterion")
-    if form.formula is None:  # the question is whether there is any
-        usual = None if setting.conditions is None else 1 / sympy.Mul(*model.states)
-        return dulac(model, usual, setting.conditions)
-    function, flow = setting.value(form.formula), setting.flow
-    found = dulac(model, function, setting.conditions)
-    if found.holds or setting.conditions is not None:
-        return found
-    divergence = reduced(sum((function * rate).diff(x) for x, rate in flow.rates.items()))
-    details: dict[str, Any] = {"div(B f)": divergence}
-    if divergence == 0:
-        return Finding("refuted", "certified", "The divergence is 0 throughout.", details=details)
-    above, below = flow.check(divergence <= 0), flow.check(divergence >= 0)
-    if above.verdict != "refuted" or below.verdict != "refuted":
-        return found
-    reason = "The divergence takes both signs: it is positive at the witness."
-    return replace(above, reason=reason, details=details | {"negative at": below.witness})
+    return lyapunov(setting.model, function, point, setting.conditions)
 
 
 def _bounded(setting: Setting, form: Form) -> Finding:
@@ -113,36 +86,20 @@ def _eventually(setting: Setting, form: Form) -> Finding:
 
 
 def _persistent(setting: Setting, form: Form) -> Finding:
-    """Uniform persistence in the plane: bounded solutions, and a boundary that repels."""
-    model = setting.model
-    if len(model.states) != 2 or model.is_delayed or not model.is_rational or model.signed:
-        return undecided("Our proof of persistence needs a rational planar model without delay.")
-    if setting.conditions is None:
-        return persistence(model)
-    steps = {
-        "positivity": lambda: stays_positive(setting.flow),
-        "invasion": lambda: boundary_repels(setting.flow),
-        "bounded": lambda: _bounded(setting, form),
-    }
-    conclusion = "Solutions are bounded, and each equilibrium on the axes is invaded."
-    return argument("The proof of persistence", steps, conclusion)
+    """Uniform persistence in the plane."""
+    return planar.persistent(setting, lambda: _bounded(setting, form))
 
 
 def _cycle(setting: Setting, form: Form) -> Finding:
-    """A stable cycle, by the Poincare-Bendixson theorem.
+    """A stable cycle, by the Poincare-Bendixson theorem."""
+    return some_cycle(setting.flow, _persistent(setting, form))
 
-    If the populations persist and every positive equilibrium repels, the flow enters a ring that
-    has no equilibrium. For an analytic flow, such a ring holds a stable cycle.
-    """
-    if not (persists := _persistent(setting, form)).holds:
-        return undecided("Our proof of a cycle needs a planar model whose populations persist.")
-    flow = setting.flow
-    (a, b), (c, d) = ([rate.diff(x) for x in flow.states] for rate in flow.rates.values())
-    at_rest = [sympy.Eq(reduced(rate), 0) for rate in flow.rates.values()]
-    repels = flow.check([reduced(a + d) > 0, reduced(a * d - b * c) > 0], at_rest)
-    repels = hypothesis(repels, "every positive equilibrium repels")
-    found = all_of({"persistence": persists, "equilibria": repels})
-    return claim(found, "there is a stable cycle, by Poincare-Bendixson")
+
+def counted_cycles(setting: Setting, count: Count, point: Point | None = None) -> Finding:
+    """The finding of the theorems that count cycles. `point` is a positive equilibrium, if any."""
+    return planar.counted_cycles(
+        setting, count, lambda: _persistent(setting, Form("persistent")), point
+    )
 
 
 def _invariant(setting: Setting, form: Form) -> Finding:
@@ -158,7 +115,7 @@ def _positive(setting: Setting, form: Form) -> Finding:
 
 _PROPERTIES: dict[str, Callable[[Setting, Form], Finding]] = {
     "lyapunov": _lyapunov,
-    "dulac": _dulac,
+    "dulac": planar.by_dulac,
     "positive": _positive,
     "bounded": _bounded,
     "eventually": _eventually,

@@ -160,6 +160,12 @@ class Count:
         """Whether the relation is true of this many equilibria or cycles."""
         return int(sympy.sign(count - self.number)) in SIGNS[self.sign]
 
+    def for_at_least(self, least: int) -> bool | None:
+        """Whether the relation is true of every count from this one up; None if only of some."""
+        counts = (least, max(least, self.number), max(least, self.number + 1))
+        answers = set(map(self.allows, counts))
+        return answers.pop() if len(answers) == 1 else None
+
 
 Leaf = Relation | Form | Printed | Bifurcates | Count
 Statement = Leaf | Not | Group | Some

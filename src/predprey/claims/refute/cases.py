@@ -31,7 +31,7 @@ from predprey.claims.read.forms import (
     is_relational,
 )
 from predprey.claims.read.notation import Point
-from predprey.claims.refute import bifurcation_values, counting, dynamics, measures
+from predprey.claims.refute import bifurcation_values, counting, cycle_counts, dynamics, measures
 from predprey.claims.scripts.at_values import logic, relations, solutions
 from predprey.exact.at_values.places import shown_by
 from predprey.exact.certificates.reading import closed_form
@@ -162,7 +162,10 @@ class Case(Instance):
                 return self._relation(statement, binding)
             case Printed():
                 return self._printed(statement, binding)
-            case Form("chaotic") | Count(point="") | Bifurcates():
+            case Count(point=""):
+                setting = self._setting(binding)
+                return cycle_counts.counted(setting, self.flow, statement, self.thorough)
+            case Form("chaotic") | Bifurcates():
                 return undecided("No method decides this form.")
             case Count():
                 return counting.counted(self, statement, binding)

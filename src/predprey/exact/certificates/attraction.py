@@ -13,21 +13,24 @@ from typing import Any, NamedTuple
 import sympy
 
 from predprey import tracing
-from predprey.exact.certificates import scalar
-from predprey.exact.certificates.equilibrium_box import EquilibriumBox
-from predprey.exact.certificates.flow import Flow
+from predprey.exact.certificates import scalar, scalar_script
+from predprey.exact.certificates.equilibrium_box import SHOWN_DIGITS, EquilibriumBox
+from predprey.exact.certificates.flow import Flow, reduced
+from predprey.exact.certificates.lyapunov.balance import attracts_by_balance, attracts_by_fluxes
 from predprey.exact.certificates.lyapunov.families import classical_functions, decreasing_functions
-from predprey.exact.certificates.lyapunov.fluxes import balanced_fluxes
 from predprey.exact.certificates.lyapunov.functions import at_equilibrium
-from predprey.exact.certificates.lyapunov.lasalle import lasalle_steps
+from predprey.exact.certificates.lyapunov.lasalle import by_lasalle
+from predprey.exact.certificates.lyapunov.lasalle_script import Candidate, write_conserved
 from predprey.exact.certificates.lyapunov.slopes import volterra_by_slopes
 from predprey.exact.certificates.planar.poincare_bendixson import poincare_bendixson
+from predprey.exact.certificates.point_script import write_another_equilibrium, write_equilibrium
 from predprey.exact.certificates.reading import Place, Point, coordinates
 from predprey.exact.certificates.reduction.limits import Judge, Reduction
 from predprey.exact.certificates.reduction.units import in_own_units
 from predprey.exact.certificates.steps import claim, undecided
 from predprey.exact.equilibrium import Equilibria, Equilibrium
 from predprey.finding import Finding, all_of
+from predprey.model.formulas.singular import substituted
 from predprey.model.model import Model
 
 logger = logging.getLogger(__name__)
@@ -82,25 +85,70 @@ def attracts_all(model: Model, at: Place, conditions: Any = None) -> Finding:
     flow, point, is_equilibrium = at_equilibrium(model, "global stability", at, conditions)
     if not is_equilibrium.holds:
         return all_of({"equilibrium": is_equilibrium})
+    for method in _for_all_parameters(flow, point):
+        with tracing.step(logger, method.name):
+            found = method.run()
+        if found.holds:
+            work = all_of({"equilibrium": is_equilibrium, "proof": found}).work
+            return flow.noted(replace(found, work=work))
+        if found.verdict == "refuted":
+            return found
+    return undecided(
+        "Neither the Poincare-Bendixson theorem nor a classical Lyapunov function proves it."
+    )
+
+
+def attracts_by_volterra(flow: Flow, point: Point, by_fluxes: bool) -> Finding:
+    """Return whether a point is an equilibrium that Volterra's function shows to attract all.
+
+    The function also shows that it is stable. With `by_fluxes` the proof is a balance of gains and
+    losses, which allows delays and seldom needs a solver.
+    """
+    if flow.signed or not flow.model.is_autonomous:
+        return undecided("")
+    undelayed = {z: point[x] for z, x in flow.inputs.items()}
+    rates = [substituted(rate, undelayed) for rate in flow.rates.values()]
+    if None in rates or not flow.check([sympy.Eq(reduced(rate), 0) for rate in rates]).holds:
+        return undecided("")
+    found = attracts_by_fluxes(flow, point) if by_fluxes else attracts_by_balance(flow, point)
+    if not found.holds:
+        return found
+    at_rest = replace(found, work=partial(write_equilibrium, flow, point))
+    return replace(found, work=all_of({"equilibrium": at_rest, "proof": found}).work)
+
+
+def _for_all_parameters(flow: Flow, point: Point) -> Iterator[Method]:
+    """Yield the methods of `attracts_all`. Those that need no solver for dV/dt come first."""
+    yield _method("the classical functions, by squares", _by_classical_function, flow, point, True)
+    yield _method("the other equilibria, and the plane", _by_other_equilibria, flow, point)
+    yield _method("the classical Lyapunov functions", _by_classical_function, flow, point, False)
+
+
+def _by_classical_function(flow: Flow, point: Point, plain_only: bool) -> Finding:
+    """Return a proof by a classical function whose weights are formulas in the parameters."""
+    for name, function in classical_functions(flow, point):
+        if flow.smooth([function], ()).holds:
+            found = by_lasalle(flow, name, function, point, plain_only)
+            if found.holds:
+                return found
+    return (
+        attracts_by_balance(flow, point, True) if plain_only and not flow.signed else undecided("")
+    )
+
+
+def _by_other_equilibria(flow: Flow, point: Point) -> Finding:
+    """Return a refutation by another positive equilibrium or, with none, Poincare-Bendixson."""
     unique = _no_other_positive_equilibrium(flow, point)
     if unique.verdict == "refuted":
         return replace(unique, reason="The witness has another positive equilibrium.", details={})
     is_interior = flow.check([c > 0 for c in point.values()]).holds
-    is_planar = len(point) == 2 and model.is_smooth and not flow.signed
-    if is_planar and unique.holds and (is_interior or 0 in point.values()):
-        scale = dict.fromkeys(point, sympy.S.One)
-        with tracing.step(logger, "the Poincare-Bendixson theorem"):
-            found = poincare_bendixson(flow, scale, None if is_interior else _state_is(point))
-        if found.holds:
-            unique = claim(unique, "there is no other positive equilibrium")
-            return flow.noted(replace(found, parts={"equilibria": unique, **found.parts}))
-    with tracing.step(logger, "the classical Lyapunov functions"):
-        for name, function in classical_functions(flow, point):
-            if flow.smooth([function], ()).holds:
-                found = _by_lasalle(flow, name, function, point)
-                if found.holds:
-                    return flow.noted(found)
-    return undecided("Neither Poincare-Bendixson nor a classical Lyapunov function proves it.")
+    is_planar = len(point) == 2 and flow.model.is_smooth and not flow.signed
+    if not (is_planar and unique.holds and (is_interior or 0 in point.values())):
+        return undecided("")
+    scale = dict.fromkeys(point, sympy.S.One)
+    found = poincare_bendixson(flow, scale, None if is_interior else _state_is(point), point)
+    unique = claim(unique, "there is no other positive equilibrium")
+    return replace(found, parts={"equilibria": unique, **found.parts}) if found.holds else found
 
 
 def _method(name: str, theorem: Callable[..., Finding], *inputs: Any) -> Method:
@@ -151,11 +199,21 @@ def _for_several_states(reduction: Reduction, point: Point | None) -> Iterator[M
         yield from without_coordinates + with_coordinates
     else:
         yield from with_coordinates + without_coordinates
-    yield _method("a balance of gains and losses", balanced_fluxes, box, target)
+    yield _method("a balance of gains and losses", _by_fluxes, box)
     yield _method("extinction", reduction.after_extinction)
     if not flow.past:
         yield _method("converging totals, or a compound matrix", reduction.on_totals)
     yield _method("dropping states that act on no other", reduction.without_followers)
+
+
+def _by_fluxes(box: EquilibriumBox) -> Finding:
+    """Return a proof by a balance of gains and losses, with numbers in the function it shows."""
+    found = attracts_by_fluxes(box.flow, box.point)
+    if not found.holds and box.bounds:  # some sign may depend on where the point is
+        found = attracts_by_fluxes(replace(box.flow, region=box.rounded_bounds), box.point)
+        found = box.enclosed(found)
+    details = {label: box.approximate(f).evalf(SHOWN_DIGITS) for label, f in found.details.items()}
+    return replace(found, details=details)
 
 
 def _state_is(point: Point) -> Any:
@@ -164,7 +222,10 @@ def _state_is(point: Point) -> Any:
 
 
 def _no_other_positive_equilibrium(flow: Flow, point: Point) -> Finding:
-    return flow.check(_state_is(point), [sympy.Eq(rate, 0) for rate in flow.rates.values()])
+    found = flow.check(_state_is(point), [sympy.Eq(rate, 0) for rate in flow.rates.values()])
+    if found.verdict != "refuted":
+        return found
+    return replace(found, work=partial(write_another_equilibrium, flow, point, found.witness))
 
 
 def _on_continuum(flow: Flow, point: Point) -> Finding:
@@ -191,8 +252,11 @@ def _by_phase_line(flow: Flow, point: Point) -> Finding:
     details = {f"({x} - {x}*) {x}'": (x - equilibrium) * rate}
     if moving_away:
         reason = "At the witness the flow does not point towards it."
-        return Finding("refuted", "certified", reason, {x.name: moving_away[0]}, details)
-    return Finding("holds", "certified", "On each side the flow points towards it.", {}, details)
+        work = partial(scalar_script.write_start_away, flow, equilibrium, moving_away[0])
+        return Finding("refuted", "certified", reason, {x.name: moving_away[0]}, details, work=work)
+    reason = "On each side the flow points towards it."
+    work = partial(scalar_script.write_phase_line, flow, equilibrium)
+    return Finding("holds", "certified", reason, {}, details, work=work)
 
 
 def _by_lyapunov_search(flow: Flow, point: Point) -> Finding:
@@ -202,18 +266,10 @@ def _by_lyapunov_search(flow: Flow, point: Point) -> Finding:
             reason = f"{name} is conserved, so a start on another level never arrives."
             elsewhere = {x.name: 2 * c or sympy.S.One for x, c in point.items()}
             witness = {} if function.has(sympy.Integral) else elsewhere
-            return Finding("refuted", "certified", reason, witness, {"V": function, "dV/dt": 0})
-        found = _by_lasalle(flow, name, function, point)
+            details = {"V": function, "dV/dt": 0}
+            work = partial(write_conserved, Candidate(flow, function, point))
+            return Finding("refuted", "certified", reason, witness, details, work=work)
+        found = by_lasalle(flow, name, function, point)
         if found.holds:
             return found
     return undecided("No Lyapunov function was found.")
-
-
-def _by_lasalle(flow: Flow, name: str, function: sympy.Expr, point: Point) -> Finding:
-    """Return the steps of LaSalle's principle as one finding, worded for the case that it holds."""
-    found = all_of(lasalle_steps(flow, function, point))
-    if not found.holds:
-        logger.debug("%s proves nothing. %s", name, found.reason)
-    reason = f"{name} never increases, and LaSalle's principle leaves only this point."
-    details = {"V": function, "dV/dt": flow.derivative(function)}
-    return replace(found, reason=reason, details=details)

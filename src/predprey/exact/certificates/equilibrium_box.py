@@ -5,7 +5,8 @@ What is shown for all values of the symbols within their intervals is true of th
 
 import logging
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from math import inf, isclose
 from typing import Any
 
@@ -14,6 +15,8 @@ import sympy
 
 from predprey.exact.algebra.algebraic import evaluate
 from predprey.exact.algebra.polynomials import Polynomial, Ring, collected
+from predprey.exact.at_values.equilibria import System
+from predprey.exact.at_values.places import shown_by
 from predprey.exact.certificates.boxes import BITS, true_on_boxes
 from predprey.exact.certificates.flow import Flow
 from predprey.exact.certificates.reading import Point, closed_form
@@ -22,12 +25,14 @@ from predprey.exact.certificates.steps import undecided
 from predprey.exact.deciding.statements import listed
 from predprey.exact.equilibrium import Equilibrium
 from predprey.exact.intervals.balls import ball, fraction, precision
-from predprey.finding import Finding
+from predprey.finding import Finding, all_of
+from predprey.scripts.sheet import Sheet
 
 logger = logging.getLogger(__name__)
 
 MAX_TERMS = 200  # in the states, of a polynomial whose sign is asked for; chosen by trial
 SHOWN_DIGITS = 6  # of a number that is shown to the reader of a proof
+_BOUND_DIGITS = 5  # of the bounds on a coordinate in a script
 _RADIUS = sympy.Rational(1, 10**12)  # relative; an enclosure is widened so that its ends are short
 _MIDPOINT_DIGITS = 14  # two more than the radius needs, so that rounding stays well within it
 _CLOSE = 10 * float(_RADIUS)  # an equilibrium within this relative distance may be in the box
@@ -45,6 +50,7 @@ class EquilibriumBox:
     point: Point
     bounds: tuple[Any, ...]
     near: Point
+    target: Equilibrium
 
     @staticmethod
     def of(flow: Flow, at: Equilibrium) -> "EquilibriumBox | None":
@@ -69,13 +75,33 @@ class EquilibriumBox:
             name = f"{x}_star"
             point[x] = sympy.Dummy(name) if name in flow.model.equations else sympy.Symbol(name)
             bounds += [point[x] >= low, point[x] <= high]
-        return EquilibriumBox(flow, point, tuple(bounds), near)
+        return EquilibriumBox(flow, point, tuple(bounds), near, at)
 
     @property
     def approximations(self) -> dict[str, Any]:
         """The value of each symbol, for a reader. It is a float if a float can hold it."""
         values = {str(c): self.near[x] for x, c in self.point.items() if c.is_Symbol}
         return {c: float(v) if 0 < float(v) < inf else v.n(SHOWN_DIGITS) for c, v in values.items()}
+
+    @property
+    def rounded_bounds(self) -> tuple[Any, ...]:
+        """Wider bounds, of few digits, for a reader."""
+        bounds = []
+        for x, c in self.point.items():
+            if c.is_Symbol:
+                middle = Decimal(str(self.near[x].evalf(SHOWN_DIGITS)))
+                unit = sympy.Rational(10) ** (middle.adjusted() + 1 - _BOUND_DIGITS)
+                low = unit * sympy.floor(self.near[x] * (1 - _RADIUS) / unit)
+                high = unit * sympy.ceiling(self.near[x] * (1 + _RADIUS) / unit)
+                bounds += [c > low, c < high]
+        return tuple(bounds)
+
+    def enclosed(self, found: Finding) -> Finding:
+        """Return a finding whose script first shows that the point is within `rounded_bounds`."""
+        if not found.holds or not self.bounds:
+            return found
+        enclosure = shown_by(found, _write_bounds, self)
+        return replace(found, work=all_of({"enclosure": enclosure, "proof": found}).work)
 
     @property
     def membership(self) -> Any:
@@ -124,6 +150,20 @@ class EquilibriumBox:
             if self.flow.check(bound < 0, closed=closed).holds:
                 return sign
         return 0
+
+
+def _write_bounds(sheet: Sheet, box: EquilibriumBox) -> None:
+    """Write that the equilibrium is within the rounded bounds, and has its rational coordinates."""
+    system = System.of(sheet, box.flow.model)
+    place = system.equilibrium(box.target)
+    state_of = {c: x for x, c in box.point.items()}
+    for bound in box.rounded_bounds:
+        sign = 1 if isinstance(bound, sympy.Gt) else -1
+        note = f"{sheet.code(bound.lhs)} stands for this coordinate" if sign == 1 else ""
+        sheet.check(place.comparison(state_of[bound.lhs], bound.rhs, sign), note)
+    for x, c in box.point.items():
+        if not c.is_Symbol and c != 0 and place.is_enclosed(x):
+            system.show_zero(box.target, sheet.alias(f"({sheet.code(x - c)})", x - c))
 
 
 def sign_at(at: Equilibrium, expr: sympy.Expr) -> int | None:

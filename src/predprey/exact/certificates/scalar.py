@@ -5,10 +5,13 @@ attraction of every positive start, or history. The Schwarzian derivative of a f
 f'''/f' - (3/2) (f''/f')^2, which has the sign of 2 f' f''' - 3 f''^2.
 """
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy
 
+from predprey.exact.certificates import scalar_script
 from predprey.exact.certificates.bounds.regions import stays_positive
 from predprey.exact.certificates.equilibrium_box import EquilibriumBox
 from predprey.exact.certificates.flow import Flow, reduced
@@ -39,7 +42,8 @@ def monotone(box: EquilibriumBox) -> Finding:
         steps["feedback"] = lambda: _step(flow, feedback, statement)
         steps["positivity"] = lambda: stays_positive(flow)
         conclusion += ", and the feedback is positive, whatever the lags"
-    return argument("The argument by signs", steps, f"{conclusion}.")
+    found = argument("The argument by signs", steps, f"{conclusion}.")
+    return _scripted(box, found, scalar_script.write_monotone, found.parts.get("positivity"))
 
 
 def wright(box: EquilibriumBox) -> Finding:
@@ -86,7 +90,8 @@ def wright(box: EquilibriumBox) -> Finding:
         {"-tau f'(0)": float(box.approximate(a))},
     )
     details = {f"f = {x}'/{x}, as a function of u = log({x}/{x}*)": growth}
-    return argument("Wright's theorem", steps, f"By {source}", details)
+    found = argument("Wright's theorem", steps, f"By {source}", details)
+    return _scripted(box, found, scalar_script.write_wright, "Schwarzian" not in steps)
 
 
 def unimodal(box: EquilibriumBox) -> Finding:
@@ -134,7 +139,16 @@ def unimodal(box: EquilibriumBox) -> Finding:
         if _schwarzian_numerator(first, second, third) != 0:
             steps["Schwarzian"] = lambda: _negative_schwarzian(flow, first, second, third)
         conclusion = "By the theorems of Singer, and of Gyori and Trofimchuk."
-    return argument("The test for one hump", steps, conclusion, {"h": h, "d": decay})
+    found = argument("The test for one hump", steps, conclusion, {"h": h, "d": decay})
+    positive = found.parts.get("positivity")
+    return _scripted(box, found, scalar_script.write_unimodal, list(steps), positive)
+
+
+def _scripted(box: EquilibriumBox, found: Finding, writer: Any, *arguments: Any) -> Finding:
+    """Return a proof with the script that a function of the box and these arguments writes."""
+    if not found.holds:
+        return found
+    return box.enclosed(replace(found, work=partial(writer, box, *arguments)))
 
 
 def _points_towards(box: EquilibriumBox, rate: sympy.Expr) -> Finding:

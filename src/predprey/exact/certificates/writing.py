@@ -138,7 +138,7 @@ class WrittenFlow:
         show_equal(self.sheet, self.renamed(left), self.renamed(right), given, note)
 
     def witness(self, values: Mapping[str, Any], *formulas: Any) -> Point:
-        """Return a witness for the symbols of the flow and of some formulas. By default each is 1."""
+        """Return a witness for the symbols of the flow and of some formulas. The default is 1."""
         flow = self.flow
         more = sympy.Tuple(*flow.premises, *map(self.sheet.value, formulas)).free_symbols
         more -= set(map(self.renamed, flow.inputs))

@@ -88,7 +88,7 @@ def test_an_irrational_equilibrium():
     root = sympy.sqrt(2)
     steps = steps_for(["2 - x^2"], x - root * log(x), [root])
     assert_proved(steps)
-    assert steps["LaSalle"].reason == "dV/dt = 0 only at the point."
+    assert steps["LaSalle"].reason == "The point is the only invariant set with dV/dt = 0."
 
 
 def test_for_all_parameters_just_where_it_is_true():

@@ -2,6 +2,7 @@
 
 Theorem. Let x act on no other state, and let x' = g - k x, where k > 0 is a constant and g is a
 continuous function of the other states. If those converge, then x tends to the limit of g/k.
+It stays positive if g is never negative.
 """
 
 from collections.abc import Callable
@@ -23,7 +24,9 @@ def without_followers(flow: Flow, may_go: Callable[[sympy.Symbol], bool] = lambd
     """
 
     def can_be_dropped(x: sympy.Symbol) -> bool:
-        return may_go(x) and flow.follows(x) and flow.regular([flow.rates[x]], flow.inputs).holds
+        if not (may_go(x) and flow.follows(x) and flow.regular([flow.rates[x]], flow.inputs).holds):
+            return False
+        return x in flow.signed or flow.check(flow.rates[x].xreplace({x: sympy.S.Zero}) >= 0).holds
 
     kept = flow.drivers(can_be_dropped)
     return flow if len(kept) == len(flow.states) else flow.restricted(kept)
@@ -58,6 +61,9 @@ def _write(flow: Flow, kept: tuple[sympy.Symbol, ...], found: Finding, sheet: Sh
         sheet.check(f"not {others}.has({name}) and not {sheet.code(slope)}.has({states})")
         written.check(sympy.Lt(slope, 0, evaluate=False))
         written.regular(rate, flow.inputs)
+        if x not in flow.signed:
+            inflow = written.at(rate, {x: sympy.S.Zero})
+            written.check(sympy.Ge(inflow, 0, evaluate=False), f"{name} stays positive")
     with written.smaller(kept):
         found.write(sheet)
 

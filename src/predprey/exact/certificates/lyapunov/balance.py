@@ -1,55 +1,76 @@
-"""Global stability for all parameters, by Volterra's function with weights that cancel terms.
+"""Global stability by Volterra's function, with weights that cancel terms.
 
 For V = sum w_i (x_i - x_i* - x_i* log(x_i/x_i*)), dV/dt = sum w_i (1 - x_i*/x_i) x_i'. Weights
 are proposed for which terms that several states share cancel in this sum. They are only a guess:
-the proof is that they are positive, and that V meets the hypotheses of `lasalle`.
+the proof is that they are positive, and that V meets the hypotheses of `fluxes` or of `lasalle`.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import combinations, islice
 
 import sympy
 
 from predprey.exact.algebra.polynomials import terms_of
+from predprey.exact.certificates.bounds.followers import with_followers, without_followers
 from predprey.exact.certificates.flow import Flow
-from predprey.exact.certificates.lyapunov.functions import volterra_term
-from predprey.exact.certificates.lyapunov.lasalle import lasalle_steps
+from predprey.exact.certificates.lyapunov import fluxes_script
+from predprey.exact.certificates.lyapunov.fluxes import balance
+from predprey.exact.certificates.lyapunov.lasalle import by_lasalle
+from predprey.exact.certificates.lyapunov.lasalle_script import volterra_term
 from predprey.exact.certificates.reading import Point
+from predprey.exact.certificates.squares import is_positive
 from predprey.exact.certificates.steps import undecided
 from predprey.exact.certificates.weights import (
     cancelling_weights,
     coefficients_by_shape,
     weighted_sum,
 )
-from predprey.finding import Finding, all_of
+from predprey.finding import Finding
 
 _MAX_WEIGHTINGS = 4  # each costs an attempt at a proof; chosen by trial
 
 
-def attracts_by_balance(flow: Flow, point: Point) -> Finding:
-    """Return whether Volterra's function with such weights proves that a point attracts all.
+def attracts_by_fluxes(flow: Flow, point: Point) -> Finding:
+    """Return whether a balance of gains and losses shows that an equilibrium attracts all.
 
     A state that acts on no other, and decays linearly, converges when the others do. It is left
-    out of the function.
+    out of the function. If the finding holds, the equilibrium is also stable in the orthant.
     """
-    kept = flow.drivers(
-        lambda x: flow.follows(x) and flow.regular([flow.rates[x]], flow.states).holds
-    )
-    subsystem = flow.restricted(kept)
-    target = {x: point[x] for x in kept}
+    smaller = without_followers(flow)
+    proof = balance(smaller, {x: point[x] for x in smaller.states})
+    if proof is None:
+        return undecided("")
+    name = "McCluskey's functional" if flow.past else "Volterra's function"
+    reason = f"{name} never increases, and LaSalle's principle leaves only this point."
+    details = {
+        "g(u)": sympy.sympify("u - 1 - log(u)"),
+        "V": proof.fluxes.actual(fluxes_script.functional(proof)),
+        "dV/dt": proof.fluxes.actual(fluxes_script.plain_derivative(proof)),
+    }
+    found = flow.established()
+    if not found.holds:
+        return found
+    work = partial(fluxes_script.write_balance, proof, None)
+    return with_followers(flow, smaller, replace(found, reason=reason, details=details, work=work))
+
+
+def attracts_by_balance(flow: Flow, point: Point, plain_only: bool = False) -> Finding:
+    """Return the same as `attracts_by_fluxes`, where dV/dt needs a sign of any other kind.
+
+    `plain_only` is as for `lasalle_steps`.
+    """
+    smaller = without_followers(flow)
+    target = {x: point[x] for x in smaller.states}
     terms = [volterra_term(x, c) for x, c in target.items()]
-    for weights in islice(_weightings(subsystem, target), _MAX_WEIGHTINGS):
-        if not subsystem.check([w > 0 for w in weights]).holds:
-            continue
-        function = weighted_sum(weights, terms)
-        found = all_of(lasalle_steps(subsystem, function, target))
-        if found.holds:
-            reason = "V never increases, and LaSalle's principle leaves only this point."
-            if left_out := [x.name for x in flow.states if x not in kept]:
-                reason += f" Then {', '.join(left_out)} must follow."
-            return replace(found, reason=reason, details={"V": function})
-    return undecided("No weights for Volterra's function were found.")
+    for weights in islice(_weightings(smaller, target), _MAX_WEIGHTINGS):
+        if all(is_positive(smaller, weight) for weight in weights):
+            function = weighted_sum(weights, terms)
+            found = by_lasalle(smaller, "Volterra's function", function, target, plain_only)
+            if found.holds:
+                return with_followers(flow, smaller, found)
+    return undecided("No weights were found with which Volterra's function never increases.")
 
 
 def _weightings(flow: Flow, point: Point) -> Iterator[list[sympy.Expr]]:

@@ -21,7 +21,7 @@ import sympy
 from predprey.exact.certificates.bounds.regions import on_face
 from predprey.exact.certificates.combination import nonpositive_combination
 from predprey.exact.certificates.flow import Flow, reduced
-from predprey.exact.certificates.lyapunov.functions import volterra_term
+from predprey.exact.certificates.lyapunov.lasalle_script import volterra_term
 from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.weights import weighted_sum, weights_along_tree
 from predprey.exact.deciding.clauses import substitute

@@ -1,191 +1,326 @@
 """Volterra's function, or with delays McCluskey's functional, by a balance of gains and losses.
 
-Write g(u) = u - 1 - log u >= 0, and [m] for g(m/m*). Let x' be a sum of terms k m with positive
-shapes m, whose values T = k m* at a positive equilibrium add up to 0. Then, exactly,
+Write g(u) = u - 1 - log u >= 0. For a positive formula m in the states, a *shape*, write [m] for
+g(m/m*), or for m itself if m* = 0. Let x' be a sum of terms k m. If x* > 0, then exactly
 
-    d/dt x* [x] = the sum of T ([m] - [m/x]).
+    d/dt x* [x] = the sum of k m* ([m] - [m/x]),
 
-Two steps bound a term with a positive coefficient. Adding the integral of [m] over a lag to V turns
-a delayed [m] into the present one (McCluskey 2010). And [m] <= [x] if m depends on x alone, with
-0 <= x m'/m <= 1.
+with k m - k x* m/x in place of each term whose m* is 0. If x* = 0, then d/dt [x] is just x'. That g
+is never negative is the inequality of the arithmetic and geometric means, which papers cite here.
+
+Three steps deal with further terms. Adding the integral of [m] over a lag to V turns a delayed [m]
+into the present one (McCluskey 2010). A saturating [m] is at most a multiple of [z], for the one
+state z that it depends on. And a term k x^2 in x' counts as k x* x, and leaves k (x - x*)^2.
 
 Theorem (the method of Guo, Li and Shuai). Let V = sum c x* [x], plus those integrals. If positive
-weights c cancel every [m] that has a positive coefficient, then dV/dt <= 0. If x* is also the only
-invariant set on which the remaining [m] are 0, it attracts every positive start.
+weights c leave no [m] with a positive coefficient, then dV/dt <= 0. If x* is also the only
+invariant set on which the remaining [m] are 0, it is stable and attracts every positive start.
 
-The weights are found with each T as a symbol, so the equilibrium needs no formula.
+The coordinates are symbols throughout, so neither they nor the parameters need values.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import permutations, product
 from typing import NamedTuple
 
 import sympy
 from sympy.utilities.iterables import connected_components
 
-from predprey import display
 from predprey.exact.algebra.polynomials import terms_of
-from predprey.exact.certificates.equilibrium_box import SHOWN_DIGITS, EquilibriumBox, sign_at
+from predprey.exact.certificates.bounds.regions import stays_inside
 from predprey.exact.certificates.flow import Flow, reduced
 from predprey.exact.certificates.reading import Point
-from predprey.exact.certificates.steps import undecided
+from predprey.exact.certificates.squares import is_plainly_positive, is_positive
 from predprey.exact.certificates.weights import cancelling_weights
-from predprey.exact.equilibrium import Equilibrium
-from predprey.finding import Finding
+from predprey.model.formulas.singular import substituted
 
 
-class _Term(NamedTuple):
+class Share(NamedTuple):
     """One term, `coefficient` times [`shape`], of d/dt x* [x] for the `state` x.
 
-    In the balance it counts as a multiple of [`counted_as`]. For a positive term that is an upper
-    bound, and for a negative one it is the shape itself.
+    In the balance it counts as `scale` times [`counted_as`]. For a gain that is an upper bound, or
+    differs by the derivative of an integral. Any other term counts as itself.
     """
 
     state: sympy.Symbol
     shape: sympy.Expr
     coefficient: sympy.Expr
-    is_positive: bool
+    is_loss: bool
     counted_as: sympy.Expr
+    scale: sympy.Expr = sympy.S.One
 
 
-def balanced_fluxes(box: EquilibriumBox, target: Equilibrium) -> Finding:
-    """Return whether the theorem shows that a positive equilibrium attracts all positive starts."""
-    flow = box.flow
-    nothing = undecided("")
-    if not target.is_interior or not flow.smooth(flow.rates.values(), ()).holds:
-        return nothing
-    found = _terms_of_derivative(flow, target)
-    if found is None:
-        return nothing
-    terms, fluxes = found
-    to_cancel = list(dict.fromkeys(t.counted_as for t in terms if t.is_positive))
-    remaining = list(dict.fromkeys(t.shape for t in terms if t.counted_as not in to_cancel))
+class Fixed(NamedTuple):
+    """A step of LaSalle's argument: a constant formula fixes the `inputs`, as it is monotone.
 
-    def coefficient(x: sympy.Symbol, shape: sympy.Expr) -> sympy.Expr:
-        return sum(t.coefficient for t in terms if t.state == x and t.counted_as == shape)
-
-    rows = [[coefficient(x, shape) for x in flow.states] for shape in to_cancel]
-    weights = dict(zip(flow.states, cancelling_weights(rows, len(flow.states)), strict=True))
-    signs = {sign_at(target, weight.xreplace(fluxes)) for weight in weights.values()}
-    if signs not in ({1}, {-1}):  # only their ratios matter
-        return nothing
-    fixed = _fixed_states(flow, remaining)
-    if len(fixed) < len(flow.states):
-        return nothing
-    numbers = {symbol: formula.xreplace(box.near) for symbol, formula in fluxes.items()}
-    details = {
-        "g(u)": sympy.sympify("u - 1 - log(u)"),
-        "V": sympy.Add(*_functional(box, weights, terms)).xreplace(numbers).evalf(SHOWN_DIGITS),
-        "dV/dt <= a negative combination of g(m/m*), for m in": remaining,
-        **{f"{x} = {display.text(target.state[x.name])}": why for x, why in fixed.items()},
-    }
-    name = "McCluskey's functional" if flow.past else "Volterra's function"
-    reason = f"{name} never increases, and LaSalle's principle leaves only this point."
-    return Finding("holds", "certified", reason, details=details)
-
-
-def _terms_of_derivative(flow: Flow, target: Equilibrium) -> tuple[list[_Term], Point] | None:
-    """Return the terms of each d/dt x* [x], and the flux that each symbol in them stands for.
-
-    The result is None unless every term of every rate is shown to keep one sign.
+    The formula is the rate of the state `rate_of`, or else the `shape`. `sign` is that of its
+    slopes, and `tied` has the further inputs that move in proportion to these.
     """
-    terms: list[_Term] = []
-    symbols: Point = {}  # for each flux; rational multiples of one flux share a symbol
-    for x in flow.states:
-        coefficients = _coefficients(flow, flow.rates[x])
-        signs = {m: sign_at(target, k) for m, k in coefficients.items()}
-        if not coefficients or not all(signs.values()):
+
+    inputs: tuple[sympy.Symbol, ...]
+    tied: tuple[sympy.Symbol, ...]
+    sign: int
+    shape: sympy.Expr | None
+    rate_of: sympy.Symbol | None
+
+
+class Balance(NamedTuple):
+    """A proof by the theorem: dV/dt is minus the sum of the `losses`, the `squares` and some gaps.
+
+    The first two give the coefficient of each [m], and of each (x - x*)^2. Those of the `strict`
+    shapes are positive. For the states in `eliminated`, the coefficient of [x] has been rewritten
+    by that state's equation of equilibrium.
+    """
+
+    fluxes: "Fluxes"
+    weights: Point
+    losses: Point
+    strict: tuple[sympy.Expr, ...]
+    squares: Point
+    eliminated: tuple[sympy.Symbol, ...]
+    steps: tuple[Fixed, ...]
+
+
+@dataclass(frozen=True)
+class Fluxes:
+    """The terms of a flow about an equilibrium.
+
+    `stars` has a symbol for each coordinate that is not 0, and `point` the coordinates themselves.
+    """
+
+    flow: Flow
+    point: Point
+    stars: Point
+
+    @staticmethod
+    def about(flow: Flow, point: Point) -> "Fluxes":
+        """Give each coordinate a symbol, unless it is 0 or has one of its own already."""
+
+        def star(x: sympy.Symbol, c: sympy.Expr) -> sympy.Expr:
+            is_own = c.is_Symbol and c not in flow.model.values and [*point.values()].count(c) == 1
+            return c if c == 0 or is_own else sympy.Dummy(f"{x}_star")
+
+        return Fluxes(flow, point, {x: star(x, c) for x, c in point.items()})
+
+    @cached_property
+    def at_point(self) -> Point:
+        """The value of each input, present or delayed, at the equilibrium."""
+        return {z: self.stars[x] for z, x in self.flow.inputs.items()}
+
+    @cached_property
+    def absent(self) -> list[sympy.Symbol]:
+        """The inputs that are 0 at the equilibrium."""
+        return [z for z, c in self.at_point.items() if c == 0]
+
+    def actual(self, formula: sympy.Expr) -> sympy.Expr:
+        """Return a formula with the coordinates in place of their symbols."""
+        return formula.xreplace({self.stars[x]: c for x, c in self.point.items() if c != 0})
+
+    def is_positive(self, formula: sympy.Expr, closed: list[sympy.Symbol] | None = None) -> bool:
+        """Return whether a formula in the coordinates' symbols is positive at every state."""
+        formula = reduced(formula)
+        if is_plainly_positive(self.flow, formula, closed or ()):
+            return True
+        if is_plainly_positive(self.flow, -formula):
+            return False
+        return is_positive(self.flow, reduced(self.actual(formula)), closed or ())
+
+    def at_rest(self, x: sympy.Symbol) -> sympy.Expr:
+        """Return the rate of a state at the equilibrium: a formula whose value is 0."""
+        return self.flow.rates[x].xreplace(self.at_point)
+
+    def lag(self, shape: sympy.Expr) -> sympy.Expr:
+        """Return the lag that all inputs of a shape have in common, or else 0."""
+        return self.flow.lag(sympy.Mul(*(z for z in self.flow.inputs if shape.has(z))))
+
+    def split(self, term: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+        """Return a term's constant factor, and a shape that is the same however it is written."""
+        number, shape = sympy.powsimp(reduced(term)).as_independent(*self.flow.inputs, as_Add=False)
+        return number, shape
+
+    def coefficients(self, x: sympy.Symbol) -> Point:
+        """Return the coefficient k of each shape m in the rate of a state."""
+        found: Point = {}
+        for number, shape in map(self.split, terms_of(self.flow.rates[x])):
+            found[shape] = found.get(shape, 0) + number
+        return {shape: reduced(number) for shape, number in found.items() if number != 0}
+
+    @cached_property
+    def shares(self) -> list[Share] | None:
+        """The terms of each d/dt x* [x]; None unless every shape is positive and has a value."""
+        shares = []
+        for x, star in self.stars.items():
+            for m, k in self.coefficients(x).items():
+                value = substituted(m, self.at_point)
+                if value is None or not is_positive(self.flow, m) or (star == 0 and value != 0):
+                    return None
+                number, per_capita = self.split(m / x)
+                if star == 0:
+                    terms = [(m, k)]
+                elif value == 0:
+                    terms = [(m, k), (per_capita, -k * star * number)]
+                elif m == x**2:
+                    terms = [(x, k * value)]
+                else:
+                    terms = [(m, k * value), (per_capita, -k * value)]
+                shares += [self._share(x, shape, c) for shape, c in terms if shape != 1]
+        return shares
+
+    def _share(self, x: sympy.Symbol, shape: sympy.Expr, coefficient: sympy.Expr) -> Share:
+        """Return a term, moved to the present and bounded by a state if it is a gain."""
+        if not is_plainly_positive(self.flow, coefficient):
+            is_loss = is_plainly_positive(self.flow, -coefficient)
+            if is_loss or shape in self.flow.states or not self.is_positive(coefficient):
+                return Share(x, shape, coefficient, is_loss, shape)
+        present = shape.xreplace(self.flow.inputs) if self.lag(shape) else shape
+        number, present = self.split(present)
+        number = number if shape.xreplace(self.at_point) == 0 else sympy.S.One
+        z, *others = (z for z in self.flow.inputs if present.has(z))
+        if others or present == z or z in self.flow.past:
+            return Share(x, shape, coefficient, False, present, number)
+        if self.stars[z] == 0:  # m <= z m'(0)
+            scale = substituted(reduced(present / z), self.at_point)
+            tests = [] if scale is None else [scale * z - present]
+        else:  # g(m/m*) <= g(z/z*), as m/m* lies between 1 and z/z*
+            scale, elasticity = sympy.S.One, z * present.diff(z) / present
+            tests = [elasticity, 1 - elasticity]
+        if tests and all(map(self.is_positive, tests)):
+            return Share(x, shape, coefficient, False, z, number * scale)
+        return Share(x, shape, coefficient, False, present, number)
+
+    def row(self, shape: sympy.Expr, eliminate: bool = True) -> list[sympy.Expr]:
+        """Return the coefficient of [shape] that each state contributes.
+
+        With `eliminate`, that of [x] from x itself is less x' at the point, which removes the
+        state's own linear loss. That is the term least likely to appear in another equation.
+        """
+        row = dict.fromkeys(self.flow.states, sympy.S.Zero)
+        for share in self.shares or ():
+            if share.counted_as == shape:
+                row[share.state] += share.coefficient * share.scale
+        if eliminate and shape in row and self.stars[shape] != 0:
+            row[shape] -= self.at_rest(shape)
+        return list(map(reduced, row.values()))
+
+
+def balance(flow: Flow, point: Point, weights: Point | None = None) -> Balance | None:
+    """Return a proof by the theorem for an equilibrium, with these weights or any; or None."""
+    if flow.signed or not flow.model.is_smooth or sympy.Tuple(*point.values()).has(sympy.CRootOf):
+        return None
+    fluxes = Fluxes.about(flow, point)
+    if fluxes.shares is None:
+        return None
+    if not all(c == 0 or is_positive(flow, reduced(c)) for c in point.values()):
+        return None
+    for candidate in [weights] if weights else _weightings(fluxes):
+        if all(map(fluxes.is_positive, candidate.values())):
+            found = _with_weights(fluxes, candidate)
+            if found is not None:
+                return found if stays_inside(flow, fluxes.absent).holds else None
+    return None
+
+
+def _weightings(fluxes: Fluxes) -> Iterator[Point]:
+    """Yield weights that cancel one gain after another, as long as no weight has to be 0.
+
+    The nonlinear gains come first. Which of the linear ones is left over may depend on their order.
+    """
+    states = fluxes.flow.states
+    gains = dict.fromkeys(share.counted_as for share in fluxes.shares or () if not share.is_loss)
+    nonlinear = [shape for shape in gains if shape not in states]
+    linear = [x for x in states if x in gains]
+    seen = []
+    for order in (linear[::-1], linear):
+        rows: list[list[sympy.Expr]] = []
+        weights = [sympy.S.One] * len(states)
+        for row in map(fluxes.row, [*nonlinear, *order]):
+            if all(attempt := cancelling_weights([*rows, row], len(states))):
+                rows, weights = [*rows, row], attempt
+        weights = [reduced(weight / weights[0]) for weight in weights]
+        if weights not in seen:
+            seen.append(weights)
+            yield dict(zip(states, weights, strict=True))
+
+
+def _with_weights(fluxes: Fluxes, weights: Point) -> Balance | None:
+    """Return the proof with these weights, if no coefficient of dV/dt is positive."""
+    flow = fluxes.flow
+    squares = {}
+    for x, star in fluxes.stars.items():
+        if star != 0 and (k := fluxes.coefficients(x).get(x**2)) is not None:
+            squares[x] = reduced(-weights[x] * k)
+    if not all(map(fluxes.is_positive, squares.values())):
+        return None
+    losses, eliminated, strict = {}, [], []
+    shapes = [share.counted_as for share in fluxes.shares or ()]
+    for shape in dict.fromkeys(shapes):
+        raw, rewritten = (
+            reduced(-sympy.Add(*map(sympy.Mul, weights.values(), fluxes.row(shape, eliminate))))
+            for eliminate in (False, True)
+        )
+        is_settled = raw == 0 or is_plainly_positive(flow, raw)
+        if not is_settled and rewritten != raw:
+            eliminated.append(shape)
+        loss = raw if is_settled else rewritten
+        if loss == 0:
+            continue
+        losses[shape] = loss
+        if fluxes.is_positive(loss):
+            strict.append(shape)
+        elif is_plainly_positive(flow, -loss) or not flow.check(fluxes.actual(loss) >= 0).holds:
             return None
-        if not flow.check([m > 0 for m in coefficients]).holds:
-            return None
-        # The values T add up to 0, so one is minus the sum of the others. We take the state's own
-        # linear loss for it, as that is the least likely to appear in another equation.
-        *others, last = sorted(coefficients, key=lambda m: m == x)
-        values: Point = {}
-        for m in others:
-            multiple, flux = (coefficients[m] * m.xreplace(flow.inputs)).as_coeff_Mul(rational=True)
-            values[m] = multiple * symbols.setdefault(flux, sympy.Dummy())
-        values[last] = -sympy.Add(*values.values())
-        for m, value in values.items():
-            _, per_capita = _number_and_shape(flow, m / x)
-            for shape, sign in ((m, 1), (per_capita, -1)):
-                if shape == 1:  # [1] = 0
-                    continue
-                is_positive = sign == signs[m]
-                counted_as = _bounding_shape(flow, shape) if is_positive else shape
-                terms.append(_Term(x, shape, sign * value, is_positive, counted_as))
-    return terms, {symbol: flux for flux, symbol in symbols.items()}
+    steps = _fixed_states(fluxes, [*squares, *strict])
+    if steps is None:
+        return None
+    return Balance(fluxes, weights, losses, tuple(strict), squares, tuple(eliminated), steps)
 
 
-def _number_and_shape(flow: Flow, term: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
-    """Return a term's constant factor, and a shape that is the same however it is written."""
-    number, shape = reduced(term).as_independent(*flow.inputs, as_Add=False)
-    return number, shape
+def _fixed_states(fluxes: Fluxes, constant: list[sympy.Expr]) -> tuple[Fixed, ...] | None:
+    """Return the steps which show that an invariant set with dV/dt = 0 is the point; or None.
 
-
-def _coefficients(flow: Flow, rate: sympy.Expr) -> Point:
-    """Return the coefficient k of each shape m in a rate."""
-    found: Point = {}
-    for term in terms_of(rate):
-        number, shape = _number_and_shape(flow, term)
-        found[shape] = found.get(shape, 0) + number
-    return {shape: number for shape, number in found.items() if number != 0}
-
-
-def _bounding_shape(flow: Flow, shape: sympy.Expr) -> sympy.Expr:
-    """Return a shape after the module's two steps: moved to the present, and then bounded by x."""
-    if flow.lag(shape):
-        _, shape = _number_and_shape(flow, shape.xreplace(flow.inputs))
-    x, *others = shape.free_symbols
-    if others or shape == x:
-        return shape
-    elasticity = reduced(x * shape.diff(x) / shape)
-    return x if flow.check([elasticity >= 0, elasticity <= 1]).holds else shape
-
-
-def _fixed_states(flow: Flow, remaining: list[sympy.Expr]) -> dict[sympy.Symbol, str]:
-    """Return the states that equal x* on an invariant set with dV/dt = 0, each with the reason.
-
-    On that set each `remaining` shape has its value at the equilibrium, and so has the rate of a
+    On that set each `constant` shape has its value at the equilibrium, and so has the rate of a
     state that is fixed. A shape z/w ties two inputs to move in proportion. A constant formula fixes
     its free inputs if they are all tied together, and it rises with each or falls with each.
     """
-    constant = {shape: f"from {display.text(shape)} at rest" for shape in remaining}
-    fixed: dict[sympy.Symbol, str] = {}
-    for _ in flow.states:
+    flow = fluxes.flow
+    sources: list[tuple[sympy.Expr | None, sympy.Symbol | None]] = [(m, None) for m in constant]
+    positive = [m for m in constant if not m.has(*fluxes.absent)]
+    fixed: list[sympy.Symbol] = []
+    steps = []
+    while len(fixed) < len(flow.states):
         free = [z for z, x in flow.inputs.items() if x not in fixed]
-        free_parts = {shape.as_independent(*free, as_Add=False)[1] for shape in remaining}
+        known = {z: c for z, c in fluxes.at_point.items() if z not in free}
+        free_parts = {shape.as_independent(*free, as_Add=False)[1] for shape in positive}
         ties = [(z, w) for z, w in permutations(free, 2) if z / w in free_parts]
-        for formula, tied in product(list(constant), connected_components((free, ties))):
-            used = [z for z in free if formula.has(z)]
-            if not used or not set(used) <= set(tied) or not _is_monotone(flow, formula, used):
-                continue
-            for z in tied:
-                x = flow.inputs[z]
-                if x not in fixed:
-                    fixed[x] = constant[formula]
-                    constant[flow.rates[x]] = f"from {x}' = 0"
-    return fixed
+        groups = [*connected_components((free, ties)), [z for z in free if z in fluxes.absent]]
+        for (shape, x), tied in product(sources, groups):
+            formula = (flow.rates[x] if x else sympy.S(shape)).xreplace(known)
+            used = [z for z in tied if formula.has(z)]
+            if used and (sign := _direction(fluxes, formula, used)):
+                others = [z for z in tied if z not in used and z not in fluxes.absent]
+                steps.append(Fixed(tuple(used), tuple(others), sign, shape, x))
+                break
+        else:
+            return None
+        newly_fixed = list(dict.fromkeys(flow.inputs[z] for z in [*used, *others]))
+        fixed += newly_fixed
+        sources += [(None, y) for y in newly_fixed]
+    return tuple(steps)
 
 
-def _is_monotone(flow: Flow, formula: sympy.Expr, inputs: list[sympy.Symbol]) -> bool:
-    """Return whether a formula rises strictly with each of some inputs, or falls with each."""
-    return any(flow.check([sign * formula.diff(z) > 0 for z in inputs]).holds for sign in (1, -1))
+def _direction(fluxes: Fluxes, formula: sympy.Expr, inputs: list[sympy.Symbol]) -> int:
+    """Return 1 if a formula rises strictly with each of some inputs, -1 if it falls, or else 0.
 
-
-def _functional(box: EquilibriumBox, weights: Point, terms: list[_Term]) -> Iterator[sympy.Expr]:
-    """Yield the summands of V for the reader, scaled so that the first weight is 1."""
-    flow, near = box.flow, box.near
-    g = sympy.Function("g")
-    s, t = sympy.symbols("s t")
-    unit = weights[flow.states[0]]
-    for x, weight in weights.items():
-        yield weight / unit * near[x] * g(x / near[x].evalf(SHOWN_DIGITS))
-    for term in terms:
-        lag = flow.lag(term.shape)
-        if term.is_positive and lag:
-            present = term.shape.xreplace(flow.inputs)
-            at_time_s = present.xreplace({y: sympy.Function(y.name)(s) for y in flow.states})
-            at_point = present.xreplace(near).evalf(SHOWN_DIGITS)
-            integral = sympy.Integral(g(at_time_s / at_point), (s, t - lag, t))
-            yield weights[term.state] / unit * term.coefficient * integral
+    It is 0 too if other inputs can move the formula while these are at the equilibrium. Inputs that
+    are not absent must be its only ones.
+    """
+    closed = [z for z in inputs if z in fluxes.absent]
+    rest = formula.xreplace(dict.fromkeys(closed, sympy.S.Zero))
+    if any(rest.has(z) for z in fluxes.flow.inputs if z not in inputs):
+        return 0
+    for sign in (1, -1):
+        if all(fluxes.is_positive(sign * formula.diff(z), fluxes.absent) for z in inputs):
+            return sign
+    return 0

@@ -7,14 +7,20 @@ on the orthant with V(x) > V(x*) at every other positive state. If V meets the h
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy
 
 from predprey.errors import InputError
+from predprey.exact.certificates.bounds.followers import with_followers
 from predprey.exact.certificates.flow import Flow, reduced
+from predprey.exact.certificates.lyapunov import lasalle_script as script
 from predprey.exact.certificates.lyapunov.lasalle import lasalle_steps
+from predprey.exact.certificates.lyapunov.lasalle_script import Candidate, volterra_term
+from predprey.exact.certificates.point_script import write_equilibrium
 from predprey.exact.certificates.reading import Place, Point, coordinates, new_names, read_formula
+from predprey.exact.certificates.squares import is_positive
 from predprey.exact.certificates.steps import brief, claim, hypothesis
 from predprey.exact.certificates.weights import weighted_sum
 from predprey.exact.deciding.clauses import substitute
@@ -87,13 +93,6 @@ def volterra(model: Model, at: Place, weights: Sequence[Any] | None = None) -> s
     if model.signed:
         raise InputError(f"Volterra's function needs positive states: {model.signed[0]} is signed")
     return _with_weights(model, at, [volterra_term(x, c) for x, c in point.items()], weights)
-
-
-def volterra_term(x: sympy.Symbol, coordinate: sympy.Expr) -> sympy.Expr:
-    """Return one state's term of Volterra's function, for its coordinate at the equilibrium."""
-    if coordinate == 0:
-        return x
-    return x - coordinate - coordinate * sympy.log(x / coordinate)
 
 
 def quadratic(model: Model, at: Place, weights: Sequence[Any] | None = None) -> sympy.Expr:
@@ -176,28 +175,35 @@ def lyapunov(model: Model, function: Any, at: Place, conditions: Any = None) -> 
     """
     flow, point, is_equilibrium = at_equilibrium(model, "a Lyapunov function", at, conditions)
     v = flow.formula(function, new_names(model, at))
-    parts = {"equilibrium": is_equilibrium}
-    if is_equilibrium.holds:
-        parts |= _steps(flow, v, point)
-    found = all_of(parts)
-    if found.holds:
-        found = replace(found, reason="V shows that the point is globally asymptotically stable.")
+    found = _checked(flow, v, point) if is_equilibrium.holds else is_equilibrium
+    steps = found.parts if is_equilibrium.holds else {}
+    whole = all_of({"equilibrium": is_equilibrium, **steps})
+    if whole.holds:
+        reason = "V shows that the point is globally asymptotically stable, by LaSalle's principle."
+        work = all_of({"equilibrium": is_equilibrium, "V": found}).work
+        found = replace(whole, reason=reason, work=work)
+    else:
+        failed = next(part for part in whole.parts.values() if part.verdict == whole.verdict)
+        found = replace(whole, reason=failed.reason)
     if conditions is None and found.evidence:
         found = replace(found, evidence="certified")
     found = replace(found, details={"V": v, "dV/dt": flow.derivative(v)})
     return found if conditions is None else flow.noted(found)
 
 
-def _steps(flow: Flow, v: sympy.Expr, point: Point) -> dict[str, Finding]:
-    """Return the checks of the theorem's hypotheses on V, by label."""
+def _checked(flow: Flow, v: sympy.Expr, point: Point) -> Finding:
+    """Return the finding whose parts are the checks of the theorem's hypotheses on V."""
     smooth = hypothesis(flow.smooth([v], ()), "V is smooth at every positive state")
     kept = flow.drivers(lambda x: not v.has(x) and _decays(flow, x))
     left_out = [x for x in flow.states if x not in kept]
     subsystem = flow.restricted(kept) if left_out else flow
     target = {x: point[x] for x in kept}
-    steps = {"definite": _definite(subsystem, v, target, smooth)}
+    steps = {"definite": _definite(Candidate(subsystem, v, target), smooth)}
     steps |= lasalle_steps(subsystem, v, target) if smooth.holds else {"smooth": smooth}
-    return steps | {f"{x} follows": _follows(flow, x) for x in left_out}
+    found = all_of(steps | {f"{x} follows": _follows(flow, x) for x in left_out})
+    if not found.holds:
+        return found
+    return replace(found, work=with_followers(flow, subsystem, all_of(steps)).work)
 
 
 def _decays(flow: Flow, x: sympy.Symbol) -> bool:
@@ -236,29 +242,43 @@ def at_equilibrium(
         return False if point[x].is_finite is False else point[x] >= 0
 
     found = flow.check([*equations, *map(is_allowed, point)])
-    return flow, point, claim(found, "the point is a non-negative equilibrium")
+    work = partial(write_equilibrium, flow, point)
+    if found.verdict == "refuted":
+        work = partial(script.write_no_equilibrium, flow, point, found.witness)
+    return flow, point, replace(claim(found, "the point is a non-negative equilibrium"), work=work)
 
 
-def _definite(flow: Flow, v: sympy.Expr, point: Point, smooth: Finding) -> Finding:
+def _definite(candidate: Candidate, smooth: Finding) -> Finding:
     """Return whether V has a strict minimum over the orthant at the point.
 
     It is first asked whether V rises along every ray from the point, since (x - x*) . grad V is
     often rational when V is not. Failing that, V is compared with its value at the point.
     """
+    flow, v, point = candidate.flow, candidate.function, candidate.point
     statement = "V is greater at every other positive state than at the point"
     elsewhere = sympy.Or(*(sympy.Ne(x, c) for x, c in point.items()))
     at_point = substitute(v, point)
     if at_point.has(*NOT_FINITE) or at_point.is_extended_real is False:
         witness = {x.name: c for x, c in point.items()}
-        return claim(replace(flow.check(False), witness=witness), "V is defined at the point")
+        work = partial(script.write_not_least, candidate, witness)
+        undefined = replace(flow.check(False), witness=witness, work=work)
+        return claim(undefined, "V is defined at the point")
     if not smooth.holds:
         return hypothesis(smooth, statement)
+    weights = candidate.volterra_weights
+    if weights and all(is_positive(flow, weight) for weight in weights.values()):
+        found = claim(flow.established(), statement)
+        return replace(found, work=partial(script.write_volterra, candidate))
     terms = {x: (x - c) * v.diff(x) for x, c in point.items()}
     rising = all_of({x.name: flow.check(t > 0, sympy.Ne(x, point[x])) for x, t in terms.items()})
+    work = partial(script.write_definite, candidate, rising.holds)
     if not rising.holds:
         rising = flow.check(sympy.Add(*terms.values()) > 0, elsewhere)
     if rising.holds:
-        return brief(claim(rising, statement))
+        return replace(brief(claim(rising, statement)), work=work)
     if v.has(sympy.Integral):
         return hypothesis(rising, statement)
-    return claim(flow.check(v > at_point, elsewhere), statement)
+    found = claim(flow.check(v > at_point, elsewhere), statement)
+    if found.verdict == "refuted":
+        return replace(found, work=partial(script.write_not_least, candidate, found.witness))
+    return replace(found, work=partial(script.write_least, candidate))

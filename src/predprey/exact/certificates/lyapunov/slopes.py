@@ -16,6 +16,8 @@ No formula for the equilibrium is needed.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import accumulate
 from operator import mul
 from typing import Any
@@ -33,7 +35,8 @@ from predprey.exact.certificates.combination import (
 )
 from predprey.exact.certificates.equilibrium_box import EquilibriumBox
 from predprey.exact.certificates.flow import Flow, reduced
-from predprey.exact.certificates.lyapunov.functions import volterra_term
+from predprey.exact.certificates.lyapunov.lasalle_script import volterra_term
+from predprey.exact.certificates.lyapunov.slopes_script import Form, write_slopes
 from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.simplex import Row
 from predprey.exact.certificates.steps import argument, hypothesis, undecided
@@ -187,6 +190,9 @@ def _prove(box: EquilibriumBox, slopes: Slopes, weights: Point, invasion: Point)
     used, matrix = _form(flow, slopes, weights)
     absent = _absent_inputs(box)
 
+    dying = [x for x, rate in invasion.items() if box.check(rate < 0).holds]
+    form = Form(weights, used, matrix, invasion, dying)
+
     def step(claims: list[Any], statement: str, details: Any = None) -> Finding:
         return hypothesis(box.check(claims, absent), statement, details)
 
@@ -196,7 +202,7 @@ def _prove(box: EquilibriumBox, slopes: Slopes, weights: Point, invasion: Point)
             [_is_positive_definite(box, matrix, absent)],
             "each leading minor of S is positive at every state",
         ),
-        "LaSalle": lambda: _invariant_set(box, slopes, used, invasion),
+        "LaSalle": lambda: _invariant_set(box, slopes, form),
     }
     if invasion:
         rates = {f"invasion rate of {x}": rate for x, rate in invasion.items()}
@@ -213,7 +219,8 @@ def _prove(box: EquilibriumBox, slopes: Slopes, weights: Point, invasion: Point)
     else:
         conclusion = "Volterra's function never increases, by Goh's theorem"
     conclusion += ", and LaSalle's principle leaves only this point."
-    return argument("Volterra's function", steps, conclusion, details)
+    found = argument("Volterra's function", steps, conclusion, details)
+    return box.enclosed(replace(found, work=found.parts["LaSalle"].work)) if found.holds else found
 
 
 def _is_positive_definite(
@@ -250,26 +257,26 @@ def _is_positive_definite(
     )
 
 
-def _invariant_set(
-    box: EquilibriumBox, slopes: Slopes, used: list[sympy.Symbol], invasion: Point
-) -> Finding:
+def _invariant_set(box: EquilibriumBox, slopes: Slopes, form: Form) -> Finding:
     """Return whether the equilibrium is the only invariant set with dV/dt = 0.
 
     There each input in the form equals z*, and a state with a negative invasion rate is 0. A state
     that is positive and constant has sum a_z u_z = 0. If only one of these u_z is not yet known to
-    be 0, and its slope never vanishes, then it is 0 too.
+    be 0, and its slope never vanishes, then it is 0 too. The finding has the whole proof's script.
     """
     flow = box.flow
     absent = _absent_inputs(box)
-    fixed = {flow.inputs[z]: "from dV/dt = 0" for z in used}
-    fixed |= {x: "from dV/dt = 0" for x, rate in invasion.items() if box.check(rate < 0).holds}
+    fixed = {flow.inputs[z]: "from dV/dt = 0" for z in [*form.inputs, *form.dying]}
+    steps = {}
     for _ in flow.states:
-        for x in [x for x in fixed if x not in invasion]:
+        for x in [x for x in fixed if x not in form.invasion]:
             unknown = [z for z, a in slopes[x].items() if a != 0 and flow.inputs[z] not in fixed]
             if len(unknown) == 1 and box.check(sympy.Ne(slopes[x][unknown[0]], 0), absent).holds:
                 fixed[flow.inputs[unknown[0]]] = f"from {x}' = 0"
+                steps[x] = unknown[0]
     explanation = {f"{x} = {display.text(box.point[x])}": why for x, why in fixed.items()}
     found = flow.check(len(fixed) == len(flow.states))
+    found = replace(found, work=partial(write_slopes, box, form, steps))
     return hypothesis(found, "the point is the only invariant set with dV/dt = 0", explanation)
 
 

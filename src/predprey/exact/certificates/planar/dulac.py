@@ -9,6 +9,8 @@ that is linear in the exponents, which can therefore be searched for.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy
@@ -19,6 +21,7 @@ from predprey.exact.certificates.bounds.ceilings import last_zero
 from predprey.exact.certificates.bounds.regions import on_face
 from predprey.exact.certificates.combination import chart_below, nonpositive_combination
 from predprey.exact.certificates.flow import Flow, not_zero, reduced
+from predprey.exact.certificates.planar.scripts import write_dulac
 from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.steps import claim, hypothesis, undecided
 from predprey.finding import Finding, all_of
@@ -164,20 +167,24 @@ def _criterion(flow: Flow, function: sympy.Expr, ceilings: Point, either_sign: b
         raise InputError("a Dulac function must not be zero")
     divergence = _divergence(flow, function)
     where = [x < level for x, level in ceilings.items()]
-    one_sign = flow.check(divergence <= 0, where)
+    sign, one_sign = -1, flow.check(divergence <= 0, where)
     if not one_sign.holds and either_sign:
         nonnegative = flow.check(divergence >= 0, where)
         if nonnegative.holds:
-            one_sign = nonnegative
+            sign, one_sign = 1, nonnegative
     # If the inverse of each factor is smooth too, B is never 0.
     inverses = [1 / factor.as_base_exp()[0] for factor in sympy.Mul.make_args(function)]
     parts = {
         "smooth": flow.smooth([*flow.rates.values(), function, *inverses], ()),
         "sign": hypothesis(one_sign, "the divergence keeps one sign"),
-        "not zero": hypothesis(not_zero(flow, divergence), "it vanishes on no open set"),
+        "not zero": hypothesis(not_zero(flow, divergence), "the divergence is 0 on no open set"),
     }
     details: dict[str, Any] = {"B": function, "div(B f)/B": divergence}
     if where or flow.region:
         details["closed orbits could lie only in"] = sympy.And(*where, *flow.region)
     place = "where the unsigned states are positive" if flow.signed else "in the positive quadrant"
-    return claim(all_of(parts), f"no closed orbit or loop lies {place}", details)
+    found = claim(all_of(parts), f"no closed orbit lies {place}, by Dulac's criterion", details)
+    if not found.holds:
+        missing = next(part for part in parts.values() if not part.holds)
+        return replace(found, reason=f"Dulac's criterion was tried. {missing.reason}")
+    return replace(found, work=partial(write_dulac, flow, function, divergence, sign, ceilings))

@@ -11,6 +11,7 @@ invasion rate there. The origin has some further tests of its own.
 """
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -20,8 +21,9 @@ from predprey.errors import InputError
 from predprey.exact.certificates.bounds.boundedness import BOUNDED, boundedness, dissipative
 from predprey.exact.certificates.bounds.regions import on_face, split_logarithm, stays_positive
 from predprey.exact.certificates.flow import Flow, not_zero, reduced
+from predprey.exact.certificates.planar import scripts
 from predprey.exact.certificates.reading import Point
-from predprey.exact.certificates.steps import brief, claim, hypothesis, undecided
+from predprey.exact.certificates.steps import brief, hypothesis, undecided
 from predprey.finding import Finding, all_of
 from predprey.model.model import Model
 
@@ -82,11 +84,28 @@ def persistence(model: Model, conditions: Any = None, *, bounded: Finding | None
         if total is None:
             raise InputError("bounded must be a finding of boundedness(...)")
         bounded = boundedness(model, total, bound, rate=rate, conditions=flow.conditions)
+    return flow.noted(persists(flow, bounded))
+
+
+def persists(flow: Flow, bounded: Finding) -> Finding:
+    """Return whether the theorem applies to a flow, given the finding on its boundedness."""
+    positive = stays_positive(flow)
+    if not positive.holds:
+        return positive
     parts = {
         "bounded": brief(hypothesis(bounded, "solutions are ultimately bounded")),
         "invasion": boundary_repels(flow),
     }
-    return flow.noted(claim(all_of(parts), "both states persist uniformly"))
+    found = all_of(parts)
+    if not found.holds:
+        return replace(found, reason=next(p.reason for p in parts.values() if not p.holds))
+    reason = (
+        "Both states persist: solutions are bounded, and an absent state invades at every "
+        "equilibrium on the axes."
+    )
+    theorem = "By the theorem of Butler, Freedman and Waltman, both states persist uniformly."
+    work = partial(scripts.write_in_turn, [positive, *parts.values()], theorem)
+    return replace(found, reason=reason, work=work)
 
 
 def _attractor_on_an_axis(flow: Flow) -> Finding | None:
@@ -105,7 +124,9 @@ def _attractor_on_an_axis(flow: Flow) -> Finding | None:
             reason = (
                 f"The witness is an equilibrium that attracts some positive starts: {x} dies out."
             )
-            return replace(found, reason=reason, details={f"invasion rate of {x}": invasion})
+            details = {f"invasion rate of {x}": invasion}
+            work = partial(scripts.write_attractor_on_axis, flow, x, found.witness)
+            return replace(found, reason=reason, details=details, work=work)
     return None
 
 
@@ -138,15 +159,18 @@ def boundary_repels(flow: Flow, spared: Any = None) -> Finding:
         f"invasion rate of {x}": rate if g[x] == 0 else -rate * sympy.log(x)
         for x, rate in invasion.items()
     }
-    function = None if parts["origin"].holds else _rising_near_origin(flow)
-    if function is not None:
-        details["tends to 0 at the origin, but rises near it"] = function
+    rising = None if parts["origin"].holds else _rising_near_origin(flow)
+    if rising is not None:
+        details["tends to 0 at the origin, but rises near it"] = rising[0]
         # The origin must still be isolated, so neither axis may consist of equilibria.
         isolated = {str(i): not_zero(flow, rate) for i, rate in enumerate(rates_along_axes)}
         parts["origin"] = all_of(isolated)
     which = "every" if spared is None else "every other"
     statement = f"an absent state invades at {which} equilibrium on the axes"
-    return hypothesis(replace(all_of(parts), parts={}), statement, details)
+    found = hypothesis(replace(all_of(parts), parts={}), statement, details)
+    return replace(
+        found, work=partial(scripts.write_boundary, flow, list(invasion), spared, rising)
+    )
 
 
 def _origin_repels(flow: Flow, invasion: Point) -> Any:
@@ -170,8 +194,8 @@ def _origin_repels(flow: Flow, invasion: Point) -> Any:
     return sympy.Or(*alternatives)
 
 
-def _rising_near_origin(flow: Flow) -> sympy.Expr | None:
-    """Return a function (x/(x + y))^k (x + y) that rises near the origin, or None.
+def _rising_near_origin(flow: Flow) -> tuple[sympy.Expr, sympy.Rational] | None:
+    """Return a function (x/(x + y))^k (x + y), and a radius within which it rises; or None.
 
     It is positive in the quadrant and tends to 0 at the origin, so no solution can tend there.
     """
@@ -181,7 +205,7 @@ def _rising_near_origin(flow: Flow) -> sympy.Expr | None:
     for k, x, radius in product(_POWERS, flow.states, _RADII):
         growth = flow.derivative(k * sympy.log(x) + (1 - k) * sympy.log(total))
         if flow.check(growth > 0, [state < radius for state in flow.states]).holds:
-            return x**k * total ** (1 - k)
+            return x**k * total ** (1 - k), radius
     return None
 
 

@@ -15,6 +15,7 @@ tends to an equilibrium, since the boundary is a bent line.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy
@@ -23,7 +24,8 @@ from predprey.exact.algebra.polynomials import Ring
 from predprey.exact.certificates.bounds.boundedness import dissipative
 from predprey.exact.certificates.bounds.regions import stays_positive
 from predprey.exact.certificates.flow import Flow, reduced
-from predprey.exact.certificates.planar.dulac import no_closed_orbit
+from predprey.exact.certificates.planar import scripts
+from predprey.exact.certificates.planar.cycles import no_cycle
 from predprey.exact.certificates.planar.persistence import boundary_repels
 from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.steps import argument, brief
@@ -32,26 +34,36 @@ from predprey.finding import Finding
 NAME = "The Poincare-Bendixson argument"
 
 
-def poincare_bendixson(flow: Flow, scale: Point, on_axis: Any = None) -> Finding:
+def poincare_bendixson(
+    flow: Flow, scale: Point, on_axis: Any = None, point: Point | None = None
+) -> Finding:
     """Return whether the theorem shows that the target attracts every positive start.
 
     The caller must have shown that there is no other positive equilibrium. `scale` is a typical
     state. `on_axis` is None in case 1, and in case 2 the statement that the state is at the target.
+    `point` has the target's coordinates, if these are formulas or symbols.
     """
-    rescaled = _without_poles(flow)
+    factor, rescaled = _without_poles(flow)
     steps = {
         "positivity": lambda: stays_positive(rescaled),
         "boundary": lambda: boundary_repels(rescaled, on_axis),
         "bounded": lambda: brief(dissipative(flow)),
     }
     if on_axis is None:
-        steps["Dulac"] = lambda: no_closed_orbit(flow, scale)
+        steps["Dulac"] = lambda: no_cycle(flow, scale, point)
     elif rescaled != flow:
         steps["defined"] = lambda: _regular_at_target(flow, on_axis)
     details = {}
     if rescaled != flow:
         details["with the clock changed to clear the poles"] = list(rescaled.rates.values())
-    return argument(NAME, steps, conclusion(interior=on_axis is None), details)
+    found = argument(NAME, steps, conclusion(interior=on_axis is None), details)
+    if not found.holds:
+        return found
+    count = 1 if on_axis is None else 0
+    unique = partial(scripts.write_no_other_equilibrium, flow, point, count)
+    return replace(
+        found, work=partial(scripts.write_poincare_bendixson, flow, factor, found.parts, unique)
+    )
 
 
 def conclusion(interior: bool) -> str:
@@ -63,20 +75,22 @@ def conclusion(interior: bool) -> str:
     return f"By Poincare-Bendixson: {why}."
 
 
-def _without_poles(flow: Flow) -> Flow:
-    """Return the flow, with its rates times their common denominator if it has poles on the axes.
+def _without_poles(flow: Flow) -> tuple[sympy.Expr, Flow]:
+    """Return 1, or the common denominator if there are poles on the axes; and the flow times that.
 
     Inside the quadrant that factor is positive, so it rescales the time and keeps the orbits.
     """
     if stays_positive(flow).holds or not flow.regular(flow.rates.values(), ()).holds:
-        return flow
+        return sympy.S.One, flow
     ring = Ring.of(flow.rates.values())
     denominator = ring.factored(ring.over_common(flow.rates.values())[1])
     for factor in (denominator, -denominator):
         if flow.check(factor > 0).holds:
             equations = {x.name: reduced(factor * rate) for x, rate in flow.rates.items()}
-            return replace(flow, model=replace(flow.model, equations=equations, control=None))
-    return flow
+            return factor, replace(
+                flow, model=replace(flow.model, equations=equations, control=None)
+            )
+    return sympy.S.One, flow
 
 
 def _regular_at_target(flow: Flow, on_axis: Any) -> Finding:
