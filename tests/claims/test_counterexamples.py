@@ -99,6 +99,7 @@ def test_a_false_claim_without_a_correction_says_why_it_fails():
     claim = ledger.claim("1", "", "exists(E) and positive()")
     assert not claim.correction and claim.remark == (
         "It fails at the model's values. At the witness the equations of E have the solution "
-        "x = 2, y = -1, but it has a negative y."
+        "`x = 2, y = -1`, but it has a negative `y`."
     )
     assert "It fails at the model's values with `" in ledger.claim("2", "", "not stable(E)").remark
+    assert ledger.claim("3", "", "eventually(x <= K/4)").remark.endswith("limit is 0.25.")

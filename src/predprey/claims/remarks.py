@@ -34,6 +34,7 @@ def remarks(theorem: Theorem, found: Finding, is_explained: bool) -> list[str]:
         if found.verdict == "refuted":
             if not is_explained:
                 sentences += _on_where_it_fails(theorem, found)
+                sentences += _on_the_claimed_limit(theorem, found)
                 sentences += _on_negative_solutions(theorem, found)
             sentences += _on_a_parameter_for_the_total(theorem, found)
         else:
@@ -62,6 +63,17 @@ def _on_where_it_fails(theorem: Theorem, found: Finding) -> Iterator[str]:
         yield f"It fails at {theorem.values_name} with {', '.join(changed)}."
 
 
+def _on_the_claimed_limit(theorem: Theorem, found: Finding) -> Iterator[str]:
+    """The value at the witness of the bound in a claim such as eventually(x + y <= M)."""
+    claim, values = theorem.claim, _witness_values(theorem, found)
+    if values is None or not isinstance(claim, Form) or claim.name != "eventually":
+        return
+    (relation,), here = claim.relations, Instance(theorem.question(), values).here
+    for side in (relation.left, relation.right):
+        if not side.is_number and (bound := here.value(side)).is_number and bound.is_real:
+            yield f"At the witness the claimed limit is {display.text(float(bound))}."
+
+
 def _on_negative_solutions(theorem: Theorem, found: Finding) -> Iterator[str]:
     """A point that the claim says to exist, and whose equations have only negative solutions.
 
@@ -79,10 +91,10 @@ def _on_negative_solutions(theorem: Theorem, found: Finding) -> Iterator[str]:
         states = [e.state for e in solutions if {x for x, v in e.state.items() if v} == present]
         # Papers usually solve for the first state, so a solution that keeps it positive is best.
         if nearest := min(states, key=lambda s: [v < 0 for v in s.values()], default=None):
-            negative = " and ".join(x for x, value in nearest.items() if value < 0)
+            negative = " and ".join(f"`{x}`" for x, value in nearest.items() if value < 0)
             yield (
                 f"At the witness the equations of {name} have the solution "
-                f"{display.text(nearest)}, but it has a negative {negative}."
+                f"`{display.text(nearest)}`, but it has a negative {negative}."
             )
 
 

@@ -11,6 +11,7 @@ from predprey.scripts import layout
 from predprey.scripts.printing import SourcePrinter, number_text
 
 Assumption = Literal["positive", "nonnegative", "negative", "nonpositive", "nonzero", "real"]
+_UNNAMED = "alias"
 _VALUES_PER_LINE = 5  # few enough that the eye can pair each name with its value
 
 
@@ -69,6 +70,7 @@ class Sheet:
         self._own_lines: list[str] = []
         self._functions: dict[str, None] = {}
         self._shown: list[tuple[str, Any]] = []
+        self._minor: list[tuple[str, Any]] = []
         self._printer = SourcePrinter(self._symbol_text)
         self.self_contained = True
 
@@ -125,7 +127,7 @@ class Sheet:
         is_integer = isinstance(formula, int | sympy.Integer)
         return self.define(name, f"Integer({code})" if is_integer else code, formula, note)
 
-    def alias(self, code: str, value: Any, name: str = "alias") -> sympy.Symbol:
+    def alias(self, code: str, value: Any, name: str = _UNNAMED) -> sympy.Symbol:
         """Return a variable that needs no line, as it is printed as this code: `rates[0]`.
 
         The code must bind as tightly as a name does. `name` is for typesetting.
@@ -205,10 +207,29 @@ class Sheet:
         """Put a function's definition at the top of the script, once. It has no placeholders."""
         self._functions[source.strip("\n")] = None
 
-    def show(self, words: str, formula: Any = None) -> None:
-        """Offer a key step to the claim's box: some words, and a formula to typeset after them."""
-        if (words, formula) not in self._shown:
-            self._shown.append((words, formula))
+    def show(self, words: str, formula: Any = None, minor: bool = False) -> None:
+        """Offer a key step to the claim's box: some words, and a formula to typeset after them.
+
+        `minor` steps come last, and so are left out if the box is full. A step whose words begin
+        in lower case continues the sentence of the step before it.
+        """
+        step = (words, self._without_aliases(formula))
+        if step not in self._shown:
+            self._shown.append(step)
+            if minor:
+                self._minor.append(step)
+
+    def _without_aliases(self, formula: Any) -> Any:
+        """Return a formula without the variables that have no name, which a reader cannot know."""
+        if not isinstance(formula, sympy.Basic):
+            return formula
+        unnamed = {s for s in formula.free_symbols & self._aliases.keys() if s.name == _UNNAMED}
+        if isinstance(formula, sympy.Eq) and formula.lhs in unnamed:
+            return self._without_aliases(formula.rhs)
+        values = {s: self._variables[s] for s in unnamed if self._variables[s] is not None}
+        if values and isinstance(formula, sympy.Rel):
+            return formula.func(*(side.xreplace(values) for side in formula.args), evaluate=False)
+        return formula.xreplace(values) if values else formula
 
     @contextmanager
     def aside(self) -> Iterator[None]:
@@ -242,7 +263,8 @@ class Sheet:
             for line, note in block:
                 lines += layout.statement_lines(*(layout.named(t, names) for t in (line, note)))
         lines += self._own_lines
-        return Script("\n".join(lines) + "\n", self.self_contained, tuple(self._shown))
+        shown = sorted(self._shown, key=lambda step: step in self._minor)
+        return Script("\n".join(lines) + "\n", self.self_contained, tuple(shown))
 
     @property
     def has_assertion(self) -> bool:

@@ -30,7 +30,7 @@ def box(finding, *correction, id="SH-12", **notes):
 
 def test_the_key_formula_is_in_view_and_the_script_is_folded():
     shown, folded = box(proved()).split("<details>")
-    assert "The rate is: $- a x^{2}$" in shown and "assert" not in shown
+    assert "The rate is $- a x^{2}$" in shown and "assert" not in shown
     assert "assert (-a*x**2).is_negative" in folded and "self-contained" not in folded
 
 
@@ -75,3 +75,16 @@ def test_a_formula_that_would_fill_the_page_is_left_to_the_script():
 def test_an_id_stays_text_in_the_anchor_and_the_script():
     page = html.typeset(box(proved(), id='"><b>``` *'))
     assert "<b>" not in page and page.count("<pre>") == 1
+
+
+def in_steps(sheet):
+    unnamed = sheet.alias(f"diff({sheet.code(-a * x)}, {sheet.code(x)})", -a)
+    sheet.check(f"{sheet.code(unnamed)}.is_negative")
+    sheet.show("This is negative:", sympy.Eq(unnamed, -a, evaluate=False), minor=True)
+    sheet.show("The rate of", x)
+    sheet.show("is at most", a)
+
+
+def test_main_steps_come_first_and_name_no_variable_of_the_script():
+    blocks = box(pp.Finding("holds", "proof", "It falls.", work=in_steps)).split("\n\n")
+    assert blocks[3:5] == ["The rate of $x$ is at most $a$", "This is negative: $- a$"]

@@ -9,7 +9,6 @@ import pytest
 from running_scripts import run
 
 import predprey as pp
-from predprey.batch import html
 
 MODEL = pp.Model({"x": "x*(r - x - h)"}, {"r": 2, "h": "1/3"})
 CLAIMS = """
@@ -50,7 +49,7 @@ def test_the_report_has_the_title_and_false_theorems_first(out):
 @pytest.mark.parametrize("kind", ["html", "tex"])
 def test_the_parsers_messages_stay_out_of_the_body(out, kind):
     text = (out / f"c.{kind}").read_text(encoding="utf-8")
-    body, appendix = html.words(text).split("Notes on the claims file")
+    body, appendix = text.split("Notes on the claims file")
     assert "stabel" in appendix and "stabel" not in body and "left out below: typo" in body
 
 

@@ -5,7 +5,7 @@ which removes all styles, still shows a quotation.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import sympy
@@ -28,30 +28,47 @@ _STYLE = (
 
 
 class Fact(NamedTuple):
-    """A step that settles a claim: some words, and the formula or values that follow them."""
+    """A sentence that settles a claim, as pairs of words and the formula or values after them."""
 
-    words: str
-    value: Any = None
+    steps: tuple[tuple[str, Any], ...]
+
+    @staticmethod
+    def labelled(label: str, value: Any) -> "Fact":
+        """The fact that reads "label: value"."""
+        return Fact(((f"{label}:", value),))
 
     def written(self, prose: Callable[[str], str], formula: Callable[[Any], str]) -> str:
         """The fact as one line, in the format that the two functions write."""
-        if self.value is None:
-            return prose(self.words)
-        return f"{prose(self.words.rstrip(':.'))}: {formula(self.value)}"
+        return " ".join(
+            prose(words) if value is None else f"{prose(words)} {formula(value)}"
+            for words, value in self.steps
+        )
+
+    @property
+    def is_readable(self) -> bool:
+        """Whether each of its formulas is short enough to be read in a box."""
+        return all(_fits(value) for _, value in self.steps)
 
 
 def key_facts(claim: ClaimRecord) -> list[Fact]:
     """The witness of a refuted claim, and the key formulas of its script."""
     finding = claim.finding
-    facts = [Fact(*step) for step in claim.workings.shown] if claim.workings else []
-    if not facts and finding.holds:
-        facts = [Fact(*detail) for detail in finding.details.items() if _is_formula(detail[1])]
-    facts = [fact for fact in facts if _fits(fact.value)][:_MOST_FACTS]
     # The reason has already compared the printed number with the true one.
     witness = {k: v for k, v in finding.witness.items() if k not in ("printed", "true")}
-    if finding.verdict == "refuted" and witness:
-        is_number = "printed" in finding.witness
-        facts.insert(0, Fact("Values" if is_number else "Witness", witness))
+    has_witness = finding.verdict == "refuted" and bool(witness)
+    facts: list[Fact] = []
+    for words, value in claim.workings.shown if claim.workings else ():
+        if has_witness and isinstance(value, Mapping):  # it is the witness again
+            continue
+        earlier = facts.pop().steps if facts and words[:1].islower() else ()
+        facts.append(Fact((*earlier, (words, value))))
+    if not facts and finding.holds:
+        details = finding.details.items()
+        facts = [Fact.labelled(label, value) for label, value in details if _is_formula(value)]
+    facts = [fact for fact in facts if fact.is_readable][:_MOST_FACTS]
+    if has_witness:
+        label = "Values" if "printed" in finding.witness else "Witness"
+        facts.insert(0, Fact.labelled(label, witness))
     return facts
 
 
@@ -76,7 +93,7 @@ def box(claim: ClaimRecord, note: str = "") -> str:
     blocks = [f"*{prose(note)}*"] if note else []
     blocks.append(f"**{prose(claim.title)}.** {claim.typeset_statement()}")
     blocks.append(f"**{claim.marked_verdict}**{evidence}. {prose(finding.reason)}")
-    blocks += [fact.written(display.labelled, display.markdown) for fact in key_facts(claim)]
+    blocks += [fact.written(prose, display.markdown) for fact in key_facts(claim)]
     if claim.corrected is not None:
         heading = f"**Correction** ({claim.corrected.evidence_label})."
         blocks.append(f"{heading} {claim.typeset_correction()}")
@@ -127,7 +144,7 @@ def _folded_checks(finding: Finding) -> list[str]:
 def _checks(finding: Finding) -> Iterator[str]:
     for label, value in finding.details.items():
         if _fits(value):
-            yield Fact(label, value).written(display.labelled, display.markdown)
+            yield f"{display.labelled(label)}: {display.markdown(value)}"
     for label, part in finding.parts.items():
         verdict = display.marked(part.verdict)
         yield f"{display.labelled(label)}: {verdict}. {display.prose(part.reason)}"

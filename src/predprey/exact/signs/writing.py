@@ -226,9 +226,11 @@ class Writer:
             left, form, words = -left, -form, _WORDS[step.goal.sign][1]
         values = {slack: fact.value.xreplace(self.symbols) for slack, fact in step.slacks.items()}
         left, form = left.xreplace(self.symbols), _spelled_out(form.xreplace(self.symbols), values)
+        if left.is_Atom and left == form:  # that a parameter is positive needs no saying
+            return
         if sympy.count_ops(form) + sympy.count_ops(left) <= _SHOWN:
             shown = form if left == form else sympy.Eq(left, form, evaluate=False)
-            self.sheet.show(f"This is {words}:", shown)
+            self.sheet.show(f"This is {words}:", shown, minor=True)
 
 
 def _spelled_out(form: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
