@@ -1,25 +1,23 @@
 """Write an equilibrium into a script, or all the equilibria at which the same states are present.
 
 One with rational coordinates, or with short square roots, is substituted. Any other is enclosed by
-Krawczyk's test. A list is shown to be complete by a Groebner basis, whose last polynomial has one
-real root for each real solution.
+Krawczyk's test. A list is complete if its members differ, and the rates have no more zeros.
 """
 
-import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import sympy
 
-from predprey import display
 from predprey.errors import ComputationError
 from predprey.exact.at_values.places import Place, simplifier, use_intervals
+from predprey.exact.at_values.solutions import show_no_others, show_vanishes
 from predprey.exact.equilibrium import Equilibrium
 from predprey.exact.intervals.balls import fraction
 from predprey.exact.reduced import ReducedModel
 from predprey.model.formulas.singular import limit, substituted
-from predprey.model.model import Model, is_rational
+from predprey.model.model import Model
 from predprey.model.script import Equations, equations
 from predprey.scripts.sheet import Sheet
 
@@ -37,39 +35,9 @@ def zero_near(system, guess):
     assert all(2 * part in width for part, width in zip(image, spread))
     return box
 '''
-_ALL_ZEROS = '''
-def all_zeros(system, positive, signed=()):
-    """A tiny box around each real zero of a rational system, by a Groebner basis."""
-    inverse, root, unknowns = Dummy(), Dummy(), [*positive, *signed]
-    tops, bottoms = zip(*(fraction(cancel(rate)) for rate in system))
-    nonzero = inverse * prod(positive) * sqf_part(lcm(bottoms), *unknowns) - 1
-    mixture = root - sum(17**power * state for power, state in enumerate(unknowns))
-    polynomials = [*tops, nonzero, mixture]
-    basis = groebner(polynomials, inverse, *unknowns, root, order="grevlex", field=True)
-    if basis == [1]:
-        return []
-    *linear, last = basis.fglm("lex")
-    formulas = {state: state - member for state, member in zip(unknowns, linear[1:], strict=True)}
-    assert all(formula.free_symbols <= {root} for formula in formulas.values())
-    boxes = []
-    for ends, _ in Poly(last, root).intervals(eps=Rational(1, 10**100), fast=True):
-        around = {root: iv.mpf([enclose(ends[0], {}), enclose(ends[1], {})])}
-        boxes.append({state: iv.mpf(enclose(formulas[state], around)) for state in unknowns})
-    boxes = [box for box in boxes if not any(box[state] < 0 for state in positive)]
-    assert all(box[state] > 0 for box in boxes for state in positive)
-    return sorted(boxes, key=lambda box: [float(side.mid) for side in box.values()])
-'''
-_FOLLOWS = '''
-def follows(formula, system, unknowns):
-    """Whether a formula is 0 at every zero of a system, by a Groebner basis. No unknown is 0."""
-    tops, bottoms = zip(*(fraction(cancel(rate)) for rate in system))
-    nonzero = Dummy() * prod(unknowns) * lcm(bottoms) - 1
-    return groebner([*tops, nonzero], order="grevlex", field=True).contains(numer(cancel(formula)))
-'''
 _LONGEST_COORDINATE = 60  # characters; an interval reads better than a longer closed form
 _GUESS_DIGITS = 8  # enough for Newton's method to tell two close equilibria apart
 _BITS = 200  # of the writer's own copy of an enclosed coordinate
-_MOST_SOLUTIONS = 250  # by Bezout's bound; beyond it sympy's Groebner basis can take minutes
 
 
 @dataclass(frozen=True)
@@ -211,14 +179,8 @@ class System:
             for x in states
             if x not in absent
         )
-        return self._box(e, name, f"zero_near({code}, {{{guess}}})", absent)
-
-    def _box(self, e: Equilibrium, name: str, code: str, absent: Sequence[sympy.Symbol]) -> Place:
-        """Name a box of intervals, which lacks the states that are 0."""
-        sheet = self.sheet
-        box = sheet.define(name, code, note=f"about {display.text(tuple(e.state.values()))}")
-        zeros = (dict.fromkeys(absent, sympy.S.Zero),) if absent else ()
-        return Place(sheet, zeros, box, _middle(e))
+        box = sheet.define(name, f"zero_near({code}, {{{guess}}})")
+        return Place(sheet, (dict.fromkeys(absent, sympy.S.Zero),) if absent else (), box, values)
 
     def show_zero(self, e: Equilibrium, formula: sympy.Symbol, note: str = "") -> None:
         """Show that a formula in the states is 0 at an enclosed equilibrium.
@@ -229,19 +191,11 @@ class System:
         absent = [x for x in self.equations.states if place.values[x] == 0]
         present = [x for x in self.equations.states if x not in absent]
         system = self._with_totals(self._on_face(absent), absent)
-        on_face = Place(sheet, place.exact)
-        _check_size(sheet.value(system), present)
-        tops, bottoms = zip(
-            *map(sympy.fraction, map(sympy.cancel, sheet.value(system))), strict=True
+        on_face = Place(sheet, place.exact, None, dict.fromkeys(absent, sympy.S.Zero))
+        show_vanishes(
+            sheet, system, present, sheet.alias(on_face.code(formula), on_face.value(formula))
         )
-        nonzero = sympy.Dummy() * sympy.prod(present) * sympy.lcm(bottoms) - 1
-        gap = sympy.numer(sympy.cancel(sheet.value(formula).xreplace(dict.fromkeys(absent, 0))))
-        basis = sympy.groebner([*tops, nonzero], order="grevlex", field=True)
-        if not is_rational(gap) or not basis.contains(gap):
-            raise ComputationError("intervals cannot show that two numbers are equal")
-        sheet.function(_FOLLOWS)
-        arguments = ", ".join([on_face.code(formula), sheet.code(system), sheet.code(present)])
-        sheet.check(f"follows({arguments}) and abs({place.interval(formula)}) < 1", note)
+        sheet.check(f"abs({place.interval(formula)}) < 1", note or "and it has no pole there")
 
     # All equilibria of one kind
 
@@ -256,34 +210,26 @@ class System:
         absent = [x for x in states if x in absent]
         if ("all equilibria", *absent) in sheet.memo:
             return
-        signed = [x for x in states if x not in absent and sheet.assumption(x) == "real"]
-        positive = [x for x in states if x not in absent and x not in signed]
-        if not positive and not signed:
+        if not (present := [x for x in states if x not in absent]):
             self._show_origin(found, name)
             return
-        system = self._with_totals(self._on_face(absent), absent)
-        _check_size(sheet.value(system), [*positive, *signed])
-        use_intervals(sheet, sheet.value(system))
-        sheet.function(_ALL_ZEROS)
-        unknowns = [positive, signed] if signed else [positive]
-        code = f"all_zeros({sheet.code(system)}, {', '.join(map(sheet.code, unknowns))})"
+        positive = [x for x in present if sheet.assumption(x) == "positive"]
         kind = [f"{sheet.code(x)} > 0" for x in positive] + [f"{sheet.code(x)} = 0" for x in absent]
-        boxes = sheet.define(
-            "found", code, note=f"all equilibria with {', '.join(kind) or 'any signs'}"
-        )
-        sheet.check(f"len({sheet.code(boxes)}) == {len(found)}")
-        ordered = sorted(found, key=lambda e: [e.state[x.name] for x in (*positive, *signed)])
-        for i, e in enumerate(ordered):
-            label = name if len(found) == 1 else f"{name} {i + 1}"
-            if _key(e) not in sheet.memo and _short_form(e) is None:
-                self.remember(e, self._box(e, label, f"{sheet.code(boxes)}[{i}]", absent))
-            else:
-                self.show_positive(self.equilibrium(e, label), positive)
-        for i, e in enumerate(ordered):
-            for other in ordered[:i]:
-                if _short_form(e) or _short_form(other):
-                    self.show_distinct(other, e)
+        self.show_several(found, name)
+        where = f" with {', '.join(kind)}" if kind else ""
+        sheet.comment(f"There is no {'other ' if found else ''}equilibrium{where}:")
+        system = self._with_totals(self._on_face(absent), absent)
+        show_no_others(sheet, system, present, [self.equilibrium(e) for e in found])
         sheet.memo["all equilibria", *absent] = True
+
+    def show_several(self, found: Sequence[Equilibrium], name: str) -> None:
+        """Show that these are so many different equilibria, and which populations they have."""
+        populations = [x for x in self.equations.states if self.sheet.assumption(x) == "positive"]
+        for i, e in enumerate(found):
+            place = self.equilibrium(e, name if len(found) == 1 else f"{name} {i + 1}")
+            self.show_positive(place, [x for x in populations if x not in e.absent])
+            for other in found[:i]:
+                self.show_distinct(other, e)
 
     def _show_origin(self, found: Sequence[Equilibrium], name: str) -> None:
         """Show whether the origin, which is the only point of its kind, is an equilibrium."""
@@ -308,7 +254,7 @@ class System:
             self.equilibrium(e) for e in sorted((first, second), key=lambda e: e.state[x.name])
         ]
         has_box = any(place.is_enclosed(x) for place in places)
-        sides = [place.interval(x) if has_box else place.code(x) for place in places]
+        sides = [p.interval(x) if has_box and not p.is_enclosed(x) else p.code(x) for p in places]
         self.sheet.check(" < ".join(sides), "so these are two different equilibria")
 
 
@@ -332,13 +278,3 @@ def _middle(e: Equilibrium) -> dict[sympy.Symbol, sympy.Expr]:
 
 def _is_rational(place: Place) -> bool:
     return all(c.is_Rational for c in place.values.values())
-
-
-def _check_size(system: Any, unknowns: list[sympy.Symbol]) -> None:
-    """Raise ComputationError unless `all_zeros` can solve a system in a few seconds."""
-    if not all(map(is_rational, system)):
-        raise ComputationError("the rates are not rational, so no polynomial counts the equilibria")
-    tops = (sympy.Poly(sympy.numer(sympy.cancel(rate)), *unknowns) for rate in system)
-    degrees = sorted(top.terms_gcd()[1].total_degree() for top in tops if top)
-    if math.prod(filter(None, degrees)) > _MOST_SOLUTIONS:
-        raise ComputationError("the Groebner basis that counts the equilibria is too large")

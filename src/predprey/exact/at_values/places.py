@@ -9,6 +9,7 @@ import sympy
 
 from predprey.errors import ComputationError
 from predprey.finding import Finding
+from predprey.scripts.printing import number_text
 from predprey.scripts.sheet import Sheet
 
 _ENCLOSE = '''
@@ -79,18 +80,20 @@ class Place:
     def _substituted(self, formula: Any) -> tuple[str, Any]:
         """Return the code that puts the exact coordinates into a formula, and what it computes."""
         sheet = self.sheet
-        code, value = sheet.code(formula), sheet.value(formula)
-        is_bare = formula.is_symbol
+        code, value = "", sheet.value(formula)
         for point in self.exact:
             coordinates = sheet.value(point)
             if formula in coordinates and value == formula:
                 code = self._entry(point, formula)
             elif value.free_symbols & coordinates.keys():
-                code = f"{code if is_bare else f'({code})'}.subs({sheet.code(point)})"
+                code = code or (
+                    sheet.code(formula) if formula.is_symbol else f"({sheet.code(formula)})"
+                )
+                code += f".subs({sheet.code(point)})"
             else:
                 continue
-            value, is_bare = value.xreplace(coordinates), True
-        return code, value
+            value = value.xreplace(coordinates)
+        return code or sheet.code(formula), value
 
     def comparison(self, left: sympy.Expr, right: sympy.Expr, sign: int, written: str = "") -> str:
         """Return the condition that left - right has this sign here.
@@ -104,6 +107,9 @@ class Place:
                 raise ComputationError("intervals cannot show that two numbers are equal")
             if right.is_Integer:
                 return f"{self.code(left)} {operator} {right}"
+            if right.is_Rational:
+                bound = f'iv.mpf("{number_text(right)}")'
+                return f"{self.code(left)} {operator} {bound}"
             return f"{self.code(left - right)} {operator} 0"
         if self.is_enclosed(left):  # what is enclosed cancels
             left, right = left - right, sympy.S.Zero

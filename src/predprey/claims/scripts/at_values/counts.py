@@ -47,6 +47,6 @@ def show_at_least(
 ) -> None:
     """Show so many different equilibria that have the species of a point."""
     written = WrittenCase.of(sheet, case)
-    written.show_several(name, found)
+    written.system.show_several(found, name)
     for e in found if case.question.counts_by_form(name) else ():
         written.show_fit(name, binding, e)

@@ -211,18 +211,9 @@ class WrittenCase:
                 raise ComputationError(INCOMPLETE)
             self.system.show_all(listed, absent, name)
         except ComputationError:
-            self.sheet.unchecked(f"no equilibrium of the form {name} is missing below.")
-            self.show_several(name, listed)
+            self.system.show_several(listed, name)
+            self.sheet.unchecked(f"there is no other equilibrium with the species of {name}.")
         return listed
-
-    def show_several(self, name: str, found: Sequence[Equilibrium]) -> None:
-        """Show that these are so many different equilibria."""
-        for i, e in enumerate(found):
-            place = self.system.equilibrium(e, name if len(found) == 1 else f"{name} {i + 1}")
-            present = [x for x in place.values if x.name not in e.signed and x not in e.absent]
-            self.system.show_positive(place, [x for x in present if x in self.case.model.states])
-            for other in found[:i]:
-                self.system.show_distinct(other, e)
 
     def show_matches(self, name: str, binding: Binding) -> None:
         """Show all the equilibria that fit a point."""
