@@ -4,21 +4,26 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal, InvalidOperation
+from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy
 
 from predprey import display
+from predprey.claims.scripts.own import with_script
 from predprey.errors import ComputationError, InputError, one_of
 from predprey.exact.deciding.clauses import NONNEGATIVE, POSITIVE, Atom, both, negate, standard
 from predprey.exact.deciding.evaluation import approximate, is_true, sign
 from predprey.exact.deciding.floats import typed
+from predprey.exact.deciding.scripts import named_roots
 from predprey.exact.deciding.statements import Scope, formula
 from predprey.exact.equilibrium import Equilibrium
+from predprey.exact.signs.showing import show_implies
 from predprey.finding import STRONGEST_FIRST, Evidence, Finding, all_of
 from predprey.model.formulas import limits
 from predprey.model.formulas.expression import normalise
+from predprey.scripts.sheet import Sheet
 
 _UNSURE_BITS = 3  # the last bits of a computed float, which decide no verdict
 _DISAGREES = "neither rounds nor truncates"
@@ -53,12 +58,19 @@ def printed_number(
     ('holds', 'refuted')
     """
     if isinstance(printed, Mapping):
-        if isinstance(value, Equilibrium):
+        is_computed = isinstance(value, Equilibrium)
+        if is_computed:
             exact = value.point and {str(x): c for x, c in value.point.exact.items()}
             value = exact or value.state
         if missing := [k for k in printed if not isinstance(value, Mapping) or k not in value]:
             raise InputError(f"there is no true value for {', '.join(map(str, missing))}")
-        return all_of({k: printed_number(text, value[k], evidence) for k, text in printed.items()})
+        parts = {k: _compared(text, value[k], evidence, is_computed) for k, text in printed.items()}
+        return all_of(parts)
+    return _compared(printed, value, evidence, is_computed=hasattr(value, "value"))
+
+
+def _compared(printed: str, value: Any, evidence: Evidence | None, is_computed: bool) -> Finding:
+    """The verdict on one number. A script cannot repeat how we found one that `is_computed`."""
     claimed, unit = _digits(printed)
     true = _number(getattr(value, "value", value))
     if true is sympy.nan or true.is_real is False:
@@ -72,16 +84,45 @@ def printed_number(
         return Finding("undecided", None, reason)
     middle = possible[0]
     how, shown = _outcome(middle, claimed, unit), approximate(middle, {})
-    error = f"{abs(approximate(claimed / middle - 1, {})):.2g}" if sign(middle) else "undefined"
+    reason = f"The true value {display.text(shown)} {how} to the printed {printed}"
+    if sign(middle):  # a true value of 0 has no relative error
+        reason += f" (relative error {abs(approximate(claimed / middle - 1, {})):.2g})"
     derived: Any = getattr(value, "evidence", "numerical" if true.has(sympy.Float) else "certified")
-    found = decide(
-        how in ("rounds", "truncates"),
-        evidence or derived,
-        f"The true value {display.text(shown)} {how} to the printed {printed} "
-        f"(relative error {error}).",
-        witness={"printed": printed, "true": shown},
-    )
-    return replace(found, declared=evidence is not None)
+    witness = {"printed": printed, "true": shown}
+    found = decide(how != _DISAGREES, evidence or derived, f"{reason}.", witness=witness)
+    work = partial(_write_rounding, true, claimed, unit, how, is_computed or true.has(sympy.Float))
+    return replace(found, declared=evidence is not None, work=work)
+
+
+def _write_rounding(
+    true: sympy.Expr,
+    claimed: sympy.Rational,
+    unit: sympy.Rational,
+    how: str | None,
+    is_computed: bool,
+    sheet: Sheet,
+) -> None:
+    """Write how far a value is from the printed number, in units of the last printed digit."""
+    if is_computed:
+        sheet.unchecked(f"the true value is {display.text(approximate(standard(true), {}))}")
+    roots, given = named_roots(sheet, true)
+    value = sheet.let("value", true.xreplace(roots))
+    printed = sheet.let("printed", claimed)
+    side = sign(standard(true)) if claimed == 0 else sign(claimed)
+    gap = (printed - value if side == -1 else value - printed) / unit
+    note = "by how much the value is the further from 0, in units of the last printed digit"
+    excess, half = sheet.let("excess", gap, note), sympy.S.Half
+    if how == "rounds":
+        bounds = [sympy.Ge(excess, -half), sympy.Le(excess, half)]
+    elif how == "truncates":
+        bounds = [sympy.Ge(excess, 0), sympy.Lt(excess, 1)]
+    else:
+        is_beyond = sign(standard(true) - claimed) == side
+        bounds = [sympy.Ge(excess, 1) if is_beyond else sympy.Lt(excess, -half)]
+    for bound in bounds:
+        show_implies(
+            sheet, given, bound, f"so it {how} to the printed number" if bound is bounds[-1] else ""
+        )
 
 
 def _digits(printed: Any) -> tuple[sympy.Rational, sympy.Rational]:
@@ -142,6 +183,7 @@ def decide(
     *,
     witness: Mapping[str, Any],
     details: Mapping[str, Any] | None = None,
+    script: str | None = None,
 ) -> Finding:
     """Turn a truth value that you have computed into a finding.
 
@@ -157,6 +199,9 @@ def decide(
         What a reader needs to repeat it. It is kept if the condition is false.
     details : mapping, optional
         Further formulas or numbers to show, by label.
+    script : str, optional
+        Python code of your own that repeats the computation and asserts its outcome, with sympy,
+        mpmath, numpy and scipy alone. It becomes the claim's script, and is not run here.
 
     Returns
     -------
@@ -172,12 +217,14 @@ def decide(
     """
     if not isinstance(condition, bool | np.bool_ | sympy.logic.boolalg.BooleanAtom):
         raise InputError(
-            f"decide needs a truth value, not {condition!r}; for an inequality, implies"
+            f"decide needs a truth value, not {condition!r}. For an inequality, use implies"
         )
     one_of(str(evidence), STRONGEST_FIRST, "kind of evidence")
     if condition:
-        return Finding("holds", evidence, reason, details=details or {}, declared=True)
-    return Finding("refuted", evidence, reason, witness, details or {}, declared=True)
+        found = Finding("holds", evidence, reason, details=details or {}, declared=True)
+    else:
+        found = Finding("refuted", evidence, reason, witness, details or {}, declared=True)
+    return found if script is None else with_script(found, script)
 
 
 def confirmed(first: Any, second: Any, tolerance: float) -> Any:

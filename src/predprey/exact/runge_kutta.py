@@ -8,6 +8,7 @@ memory).
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from math import prod
 from numbers import Integral
 from typing import Any
@@ -17,6 +18,7 @@ import sympy
 from predprey.errors import InputError
 from predprey.finding import Finding
 from predprey.model.formulas.numbers import exact
+from predprey.scripts.sheet import Sheet
 
 Tree = tuple["Tree", ...]  # the branches at its root, sorted
 _LEAF: Tree = ()
@@ -59,7 +61,7 @@ def runge_kutta_order(stages: Sequence[Any], weights: Any, order: int) -> Findin
     if [len(row) for row in rows] != list(range(len(b))):
         raise InputError("s weights need s - 1 rows of stages, with 1, 2, ..., s - 1 entries")
     trees = {_LEAF}
-    count = 0
+    met: list[Tree] = []
     for size in range(1, order + 1):
         for tree in sorted(trees):
             total = _dot(b, _products(tree, rows))
@@ -71,11 +73,55 @@ def runge_kutta_order(stages: Sequence[Any], weights: Any, order: int) -> Findin
                     f"`c`, order {size} needs `{condition}`, but the sum is `{total}`."
                 )
                 witness = {"weights": b, "order": size - 1}
-                return Finding("refuted", "proof", reason, witness)
-        count += len(trees)
+                return Finding(
+                    "refuted",
+                    "proof",
+                    reason,
+                    witness,
+                    work=partial(_write, rows, b, [tree], False),
+                )
+        met += sorted(trees)
         trees = {larger for tree in trees for larger in _with_another_leaf(tree)}
-    reason = f"Each of Butcher's conditions up to order {order} holds ({count} in all)."
-    return Finding("holds", "proof", reason)
+    reason = f"Each of Butcher's conditions up to order {order} holds ({len(met)} in all)."
+    return Finding("holds", "proof", reason, work=partial(_write, rows, b, met, True))
+
+
+def _write(
+    rows: list[list[sympy.Rational]],
+    b: list[sympy.Rational],
+    trees: list[Tree],
+    are_met: bool,
+    sheet: Sheet,
+) -> None:
+    """Write the conditions of some trees into a script, as all met or as failing."""
+    sheet.function(_CONDITION)
+    stages = sheet.code(sheet.define("stages", sheet.code(rows), note="the Butcher matrix"))
+    weights = sheet.code(sheet.define("weights", sheet.code(b)))
+    condition = f"is_met(tree, {stages}, {weights})"
+    if are_met:
+        sheet.function(_TREES)
+        order = _size(trees[-1])
+        note = f"Butcher's theorem: the order is {order} if each tree of that size or less passes"
+        sheet.check(f"all({condition} for n in range(1, {order + 1}) for tree in trees(n))", note)
+    else:
+        note = f"order {_size(trees[0])} needs the condition of this tree, given by its branches"
+        sheet.check(f"not {condition.replace('tree', repr(trees[0]), 1)}", note)
+
+
+_CONDITION = '''
+def is_met(tree, A, b):
+    """Whether Butcher's order condition holds for a tree, which is a tuple of its branches."""
+    size = lambda t: 1 + sum(map(size, t))
+    density = lambda t: size(t) * prod(map(density, t))
+    weight = lambda t, row: sum(a * prod(weight(u, A[j]) for u in t) for j, a in enumerate(row))
+    return weight(tree, b) * density(tree) == 1
+'''
+_TREES = '''
+def trees(n):
+    """All rooted trees with n nodes."""
+    grown = {(u, *t) for k in range(1, n) for u in trees(k) for t in trees(n - k)}
+    return {tuple(sorted(t)) for t in grown} or {()}
+'''
 
 
 def _numbers(row: Any) -> list[sympy.Rational]:

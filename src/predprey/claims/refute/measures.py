@@ -19,7 +19,7 @@ ABOUT = 0.05  # the relative error that a number printed with "about" may have
 
 def compared(printed: Printed, value: Any, evidence: Evidence) -> Finding:
     """A printed number beside the true one, which is exact or a float known on this evidence."""
-    found = printed_number(printed.digits, value)
+    found = replace(printed_number(printed.digits, value), work=None)  # it would type our value
     true = value if isinstance(value, float) else approximate(value, {})
     if printed.about and found.verdict == "refuted":
         error = abs(float(printed.digits) - true)

@@ -11,14 +11,15 @@ from typing import Any
 import sympy
 
 from predprey.errors import ComputationError
-from predprey.exact.at_values.places import Place, simplifier, use_intervals
 from predprey.exact.at_values.solutions import show_no_others, show_vanishes
+from predprey.exact.at_values.places import Place, simplifier
 from predprey.exact.equilibrium import Equilibrium
 from predprey.exact.intervals.balls import fraction
 from predprey.exact.reduced import ReducedModel
 from predprey.model.formulas.singular import limit, substituted
 from predprey.model.model import Model
 from predprey.model.script import Equations, equations
+from predprey.scripts.intervals import use_intervals
 from predprey.scripts.sheet import Sheet
 
 _ZERO_NEAR = '''

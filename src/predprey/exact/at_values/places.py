@@ -10,18 +10,9 @@ import sympy
 from predprey.errors import ComputationError
 from predprey.finding import Finding
 from predprey.scripts.printing import number_text
+from predprey.scripts.intervals import use_intervals
 from predprey.scripts.sheet import Sheet
 
-_ENCLOSE = '''
-def enclose(formula, box):
-    """Evaluate a formula or a matrix on a box, in interval arithmetic."""
-    iv.dps = 200
-    if sympify(formula).is_Matrix:
-        return iv.matrix([[enclose(entry, box) for entry in row] for row in formula.tolist()])
-    names = {name: getattr(iv, name) for name in "mpf exp log sqrt sin cos pi e".split()}
-    return lambdify(list(box), formula, [names, "mpmath"], dummify=True)(*box.values())
-'''
-_ON_INTERVALS = (sympy.exp, sympy.log, sympy.sin, sympy.cos)
 _OPERATORS = {-1: "<", 0: "==", 1: ">"}
 
 
@@ -129,14 +120,6 @@ def simplifier(zeros: Iterable[sympy.Expr]) -> str:
     if any(sympy.simplify(zero) != 0 for zero in left):
         raise ComputationError("sympy does not simplify a number to 0")
     return "simplify" if left else "cancel"
-
-
-def use_intervals(sheet: Sheet, formula: Any) -> None:
-    """Put the function `enclose` into a script. ComputationError if it cannot take this formula."""
-    for call in formula.atoms(sympy.Function, sympy.Min, sympy.Max):
-        if not isinstance(call, _ON_INTERVALS):
-            raise ComputationError("mpmath has no intervals for one of the functions")
-    sheet.function(_ENCLOSE)
 
 
 def shown_by(finding: Finding, writer: Callable[..., Any], *arguments: Any) -> Finding:

@@ -24,7 +24,7 @@ POSITIVE = frozenset({1})
 NEGATIVE = frozenset({-1})
 NONNEGATIVE = frozenset({0, 1})
 NONPOSITIVE = ANY - POSITIVE
-_RELATIONS = {
+RELATIONS = {
     ">": POSITIVE,
     ">=": NONNEGATIVE,
     "==": ZERO,
@@ -138,7 +138,7 @@ def read(statement: Any, truth: bool = True) -> Clause:
         return bool(statement) == truth
     if isinstance(statement, sympy.Rel):
         sides = [standard(side) for side in statement.args]
-        signs = _RELATIONS[statement.rel_op]
+        signs = RELATIONS[statement.rel_op]
         atom = Atom(sides[0] - sides[1], signs if truth else ANY - signs)
         return both(*map(defined, sides), atom)
     if isinstance(statement, sympy.Not):

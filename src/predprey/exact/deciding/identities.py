@@ -6,6 +6,7 @@ it is not 0, in the way that `inequalities` looks for a counterexample.
 
 import logging
 from collections.abc import Iterator, Mapping
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -13,13 +14,14 @@ import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
 
+from predprey import display
 from predprey.errors import InputError, TooLargeError
 from predprey.exact.algebra.polynomials import factor
-from predprey.exact.deciding import clauses
+from predprey.exact.deciding import clauses, scripts
 from predprey.exact.deciding.clauses import ANY, NONNEGATIVE, NONZERO, POSITIVE, Atom, Clause
 from predprey.exact.deciding.evaluation import approximate, enclose, put
 from predprey.exact.deciding.floats import Rounded, as_floats
-from predprey.exact.deciding.inequalities import ROUNDING, example, named, showing
+from predprey.exact.deciding.inequalities import ROUNDING, example, for_all, named, showing
 from predprey.exact.deciding.statements import Domain, Scope, Symbols, formula, listed, statement
 from predprey.finding import Finding, all_of
 from predprey.model.formulas.singular import NOT_FINITE
@@ -33,8 +35,8 @@ _TRIAL_BITS = 512  # the precision at which a formula is tried, before algebra i
 # The coordinates of a trial point are the primes from the fifth, 11, over one of these.
 _TRIAL_DENOMINATORS = (7, 49, 343)
 _FIRST_TRIAL_PRIME = 5
-_CANCELS = "The difference cancels identically."
-_UNDEFINED = "One of the two is undefined, as 0/0 is, wherever the hypotheses hold."
+_CANCELS = "The two formulas are equal: their difference simplifies to 0."
+_UNDEFINED = "One of the two formulas is undefined, as 0/0 is, wherever the hypotheses are true."
 
 
 def identical(
@@ -97,21 +99,29 @@ def identical(
     premises = [premise.subs(calls) for premise in premises]
     rules = {key: value.subs(calls) for key, value in rules.items() if key != value}
 
-    def compare(place: tuple[int, ...]) -> Finding:
-        sides = [read(entries[place]).subs(calls) for entries in (theirs, ours)]
-        return _compare(sides, rules, premises, scope)
-
+    both = [
+        sympy.ImmutableMatrix(*(ours.shape or (1, 1)), [read(e).subs(calls) for e in entries.flat])
+        for entries in (theirs, ours)
+    ]
     if not ours.shape:
-        return showing(compare(()), read(theirs[()]))
+        return showing(_compare([m[0] for m in both], rules, premises, scope), read(theirs[()]))
     parts = {}
     for i, j in np.ndindex(ours.shape):
         label = f"entry {i + 1}, {j + 1}" if ours.shape[1] > 1 else f"entry {i + 1}"
-        parts[label] = compare((i, j))
+        parts[label] = _compare([m[i, j] for m in both], rules, premises, scope)
     if all(part.reason == _CANCELS for part in parts.values()):
-        every = Finding("holds", "proof", "The difference cancels identically in every entry.")
+        reason = "The two are equal: in every entry, their difference simplifies to 0."
+        domain = scope.domain([*both, *premises, *rules, *rules.values()], premises)
+        work = partial(scripts.write_matrices, [*map(as_floats, both)], _shown(rules), domain)
         matrix = sympy.ImmutableMatrix(*theirs.shape, [*map(read, theirs.flat)])
+        every = Finding("holds", "proof", reason, work=work)
         return showing(every, sympy.Tuple(*matrix) if matrix.cols == 1 else matrix)
     return all_of(parts)
+
+
+def _shown(rules: Values) -> Values:
+    """The values of some rules as a script types them."""
+    return {symbol: as_floats(value) for symbol, value in _resolved(rules).items()}
 
 
 def _entries(written: Any) -> Any:
@@ -152,20 +162,31 @@ def _compare(sides: list[sympy.Expr], rules: Values, premises: list[Any], scope:
     """The verdict on two formulas, after the `rules` have replaced some symbols by their values."""
     domain = scope.domain([*sides, *premises, *rules, *rules.values()], premises)
     stated = clauses.both(*map(clauses.read, premises), scope.restrictions(domain))
-    signed = (
+    signed = [
         Atom(value, NONNEGATIVE)
         for symbol, value in rules.items()
         if domain[symbol] != ANY and not value.is_number
-    )
+    ]
     values_are_admissible = clauses.both(*map(clauses.defined, rules.values()), *signed)
     poles = [pole for expr in (*rules.values(), *sides) for pole in _poles(expr)]
     shown = {"printed": as_floats(sides[0]), "derived": as_floats(sides[1])}
     details = dict(shown)
+    whole_domain = domain
     domain = {s: signs for s, signs in domain.items() if s not in rules or rules[s].has(s)}
 
     def at(clause: Clause) -> Clause:
         """The clause with the values of the rules put in."""
         return clauses.mapped(clause, lambda value: put(value, values))
+
+    def hypotheses() -> list[Any]:
+        """The premises and the signs of the rules' values, as relations with those put in."""
+        signs = [sympy.Ge(atom.value, 0, evaluate=False) for atom in signed]
+        relations = [*premises, *scope.signs_beyond(whole_domain)]
+        return [as_floats(clauses.substitute(each, values)) for each in [*relations, *signs]]
+
+    def equal(reason: str) -> Finding:
+        arguments = (list(shown.values()), _shown(rules), hypotheses(), whole_domain)
+        return Finding("holds", "proof", reason, work=partial(scripts.write_identity, *arguments))
 
     try:
         values = _resolved(rules)
@@ -180,11 +201,11 @@ def _compare(sides: list[sympy.Expr], rules: Values, premises: list[Any], scope:
         # First, whether the difference cancels. If a premise allows equality, it must also be
         # shown that the premises do not hold only at the poles.
         if difference == 0 and all(0 not in atom.signs for atom in clauses.atoms(stated)):
-            return Finding("holds", "proof", _CANCELS)
+            return equal(_CANCELS)
         if _cancels(difference, domain):
             if example(clauses.both(stated, off_poles), domain) is None:
                 return _vacuous(stated, domain, details)
-            return Finding("holds", "proof", _CANCELS)
+            return equal(_CANCELS)
         if sympy.count_ops(difference) <= _SHOWN_OPERATIONS and not difference.has(Rounded):
             details["printed minus derived"] = difference
         # Then, whether there is an admissible point at which it is not 0.
@@ -193,26 +214,39 @@ def _compare(sides: list[sympy.Expr], rules: Values, premises: list[Any], scope:
         admissible = clauses.both(stated, *domains)
         point = example(clauses.both(admissible, Atom(difference, NONZERO)), domain, scope)
         if point is not None:
+            arguments = (list(shown.values()), _shown(rules), hypotheses(), point, whole_domain)
+            work = partial(scripts.write_difference, *arguments)
             both = [approximate(side, point) for side in (left, right)]
-            point |= {symbol: put(value, point) for symbol, value in values.items()}
+            reason = _differ(both, at_witness=bool(point))
+            point = point | {symbol: put(value, point) for symbol, value in values.items()}
             witness = dict(sorted(named(point).items())) or dict(shown)
             details["printed and derived at the witness"] = both
-            return Finding("refuted", "proof", "The two differ.", witness, details)
+            return Finding("refuted", "proof", reason, witness, details, work=work)
         # They agree wherever both are defined. That must be somewhere, and the same set for both.
         if example(admissible, domain, scope) is None:
             return _vacuous(stated, domain, details)
         only_one_is_real = _just_one(domains, off_poles)
         if (point := example(clauses.both(stated, only_one_is_real), domain)) is not None:
-            reason = "The two agree where both are real, but at some points only one is."
+            reason = "The formulas agree where both are real, but at some points only one is real."
             return Finding("undecided", None, reason, details=details | {"as at": named(point)})
     except TooLargeError as error:
         reason = (
-            f"The difference did not cancel, and no point was found where it is not 0: {error}."
+            "The difference of the formulas did not simplify to 0, and no point was found at "
+            f"which they differ: {error}."
         )
         if sympy.Tuple(*sides, *rules.values()).has(Rounded):
             reason += ROUNDING
         return Finding("undecided", None, reason, details=details)
-    return Finding("holds", "proof", "They differ at no admissible point, by exact real algebra.")
+    return equal(f"The two formulas are equal{for_all(domain, [*premises, *signed])}.")
+
+
+def _differ(values: list[float], at_witness: bool) -> str:
+    """The reason for a refutation, with the values of the two formulas if these tell them apart."""
+    printed, derived = map(display.text, values)
+    where = " at the witness" if at_witness else ""
+    if printed == derived or not np.isfinite(values).all():
+        return f"The two formulas differ{where}."
+    return f"The printed formula gives {printed}{where}, but the derived one gives {derived}."
 
 
 def _resolved(rules: Values) -> Values:

@@ -1,21 +1,30 @@
 """Decide whether inequalities imply another, for all real values of their symbols."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy
 
 from predprey.errors import InputError, TooLargeError
-from predprey.exact.deciding import clauses
+from predprey.exact.deciding import clauses, scripts
 from predprey.exact.deciding.clauses import Clause
 from predprey.exact.deciding.evaluation import approximate, is_true
-from predprey.exact.deciding.floats import as_floats, typed
+from predprey.exact.deciding.floats import as_floats, exact_numbers, typed
 from predprey.exact.deciding.search import witness
 from predprey.exact.deciding.semialgebraic import Problem
 from predprey.exact.deciding.statements import Domain, Scope, Symbols, listed, statement
+from predprey.exact.signs.showing import follows_plainly
 from predprey.finding import Finding, all_of
+from predprey.model.formulas.singular import NOT_FINITE
 
-ROUNDING = " A float here has been rounded: write it as text or as a fraction."
+ROUNDING = " One of the numbers is a rounded float. Write it as text or as a fraction."
+_QUICK_STEPS = 40  # of the search for a plain form, before the solver is asked
+_THOROUGH_STEPS = 1000  # and after the solver has given up
+_FEW_SYMBOLS = 2  # FLINT decides such a question faster than a plain form is found
+_PLAIN_FUNCTIONS = (sympy.exp, sympy.log, sympy.Abs)
+_NOT_CONFIRMED = "the solver proposed a point that substitution did not confirm"
 _SHORT = 40  # the most operations in a formula that is shown with a verdict
 
 
@@ -118,26 +127,71 @@ def showing(finding: Finding, formula: Any) -> Finding:
     return replace(finding, details={"shown": as_floats(formula), **finding.details})
 
 
-def example(clause: Clause, domain: Domain, scope: Scope | None = None) -> witness.Point | None:
+def example(
+    clause: Clause,
+    domain: Domain,
+    scope: Scope | None = None,
+    is_impossible: Callable[[int], bool] = lambda steps: False,
+) -> witness.Point | None:
     """A checked point at which the clause is true, or None if it is proved that there is none.
 
-    Raises TooLargeError, with the cause, if neither is found.
+    `is_impossible` may prove the latter in another way, within a budget of steps. Raises
+    TooLargeError, with the cause, if neither is found.
     """
     if clause is False:
         return None
     point = witness.guess(clause, domain)
-    if point is None:
-        try:
-            problem = Problem.of(clause, domain).without_equations()
-        except ZeroDivisionError:
-            raise TooLargeError("a denominator is identically zero") from None
-        solution = problem.solution()
-        if solution is None:
+    if point is None and len(domain) > _FEW_SYMBOLS and is_impossible(_QUICK_STEPS):
+        return None
+    try:
+        point = _solved(clause, domain) if point is None else point
+    except TooLargeError:
+        if is_impossible(_THOROUGH_STEPS):
             return None
-        point = witness.tidy(clause, {s: solution[s] for s in domain}, domain)
-    if point is None or (scope is not None and not scope.admits(point)):
-        raise TooLargeError("the solver's point could not be confirmed by substitution")
+        raise
+    if point is not None and scope is not None and not scope.admits(point):
+        raise TooLargeError(_NOT_CONFIRMED)
     return point
+
+
+def _solved(clause: Clause, domain: Domain) -> witness.Point | None:
+    """A point from FLINT or z3, checked; None if they prove that there is none."""
+    try:
+        problem = Problem.of(clause, domain).without_equations()
+    except ZeroDivisionError:
+        raise TooLargeError("a denominator is identically zero") from None
+    solution = problem.solution()
+    if solution is None:
+        return None
+    point = witness.tidy(clause, {s: solution[s] for s in domain}, domain)
+    if point is None:
+        raise TooLargeError(_NOT_CONFIRMED)
+    return point
+
+
+def by_plain_form(given: list[Any], wanted: list[Any], domain: Domain, steps: int) -> bool:
+    """Whether a plain form shows that no point makes `given` true and one of `wanted` false."""
+    statements = exact_numbers(sympy.Tuple(*given, sympy.And(*wanted)))
+    # The search trusts sympy with the sign of a constant, which it may misjudge if that is 0.
+    calls = statements.atoms(sympy.Function, sympy.CRootOf, sympy.NumberSymbol)
+    if any(call.is_number or not isinstance(call, _PLAIN_FUNCTIONS) for call in calls):
+        return False
+    if statements.has(*NOT_FINITE, sympy.I):
+        return False
+    signs = {symbol: scripts.ASSUMPTIONS[signs] for symbol, signs in domain.items()}
+    return follows_plainly(statements[:-1], statements[-1], signs, steps)
+
+
+def for_all(domain: Domain, given: list[Any]) -> str:
+    """Words for the values at which something was proved, to end a sentence with."""
+    if not domain:
+        return ""
+    if given:
+        return " wherever the hypotheses are true"
+    kinds = {scripts.ASSUMPTIONS[signs] for signs in domain.values()}
+    if len(kinds) > 1:
+        return " for all values of the symbols that have the stated signs"
+    return f" for all {kinds.pop().replace('nonneg', 'non-neg')} values of the symbols"
 
 
 def named(point: witness.Point) -> dict[str, sympy.Expr]:
@@ -161,24 +215,37 @@ def _decide(given: list[Any], wanted: list[Any], domain: Domain, scope: Scope) -
     assumed = clauses.both(*map(clauses.read, given), scope.restrictions(domain))
     true = clauses.both(*map(clauses.read, wanted))
     false = clauses.either(*(clauses.read(each, False) for each in wanted))
+    hypotheses = [*given, *scope.signs_beyond(domain)]
     try:
-        point = example(clauses.both(assumed, false), domain, scope)
+        plainly = partial(by_plain_form, hypotheses, wanted, domain)
+        point = example(clauses.both(assumed, false), domain, scope, plainly)
         if point is not None:
-            reason = "The conclusion is false at the witness, as substitution confirms."
-            return Finding("refuted", "proof", reason, named(point), _sides(wanted, point))
+            reason = (
+                "The statement is false at the witness." if point else "The statement is false."
+            )
+            if given and point:
+                reason = "At the witness the hypotheses are true, but the conclusion is false."
+            work = partial(scripts.write_counterexample, hypotheses, wanted, point, domain)
+            details = _sides(wanted, point)
+            return Finding("refuted", "proof", reason, named(point), details, work=work)
         point = example(clauses.both(assumed, _undefined(true, wanted)), domain)
         if point is not None:
-            reason = "The conclusion is never false, but is undefined at a point: exclude it."
+            reason = (
+                "The conclusion is never false, but it is undefined at some points. Add a "
+                "hypothesis that excludes them."
+            )
             return Finding("undecided", None, reason, details={"undefined at": named(point)})
         if example(assumed, domain, scope) is None:
             return Finding("undecided", None, "The premises contradict each other.")
     except TooLargeError as error:
-        reason = f"Neither a proof nor a witness was found: {error}."
+        reason = f"Neither a proof nor a counterexample was found: {error}."
         statements = sympy.Tuple(*given, *wanted)
         if any(typed(number) is None for number in statements.atoms(sympy.Float)):
             reason += ROUNDING
         return Finding("undecided", None, reason)
-    return Finding("holds", "proof", "No admissible point violates it, by exact real algebra.")
+    reason = f"The {'conclusion' if given else 'statement'} is true{for_all(domain, given)}."
+    work = partial(scripts.write_implication, hypotheses, wanted, domain)
+    return Finding("holds", "proof", reason, work=work)
 
 
 def _undefined(true: Clause, wanted: list[Any]) -> Clause:

@@ -129,6 +129,12 @@ class Scope:
                 found.append(Atom(whole - sympy.floor(whole), ZERO))
         return clauses.both(*found)
 
+    def signs_beyond(self, domain: Domain) -> list[Any]:
+        """The restrictions that are signs of symbols, such as x < 0, as sympy relations."""
+        atoms = clauses.atoms(self.restrictions(domain))
+        operators = {signs: operator for operator, signs in clauses.RELATIONS.items()}
+        return [sympy.Rel(x, 0, operators[signs]) for x, signs in atoms if x.is_Symbol]
+
     def admits(self, point: dict[sympy.Symbol, sympy.Expr]) -> bool:
         """Whether a witness meets the assumptions that no clause can state, such as being prime."""
         return all(

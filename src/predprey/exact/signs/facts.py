@@ -8,6 +8,7 @@ import sympy
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 Sign = Literal[">", ">=", "==", "!="]
+ASSUMPTIONS: dict[Sign, Any] = {">": "positive", ">=": "nonnegative", "==": "zero", "!=": "nonzero"}
 
 
 @dataclass(frozen=True)
@@ -16,13 +17,15 @@ class Fact:
 
     The symbols of `value` carry their signs as sympy's assumptions. `written` is the same formula
     as a script has it, which may be in the script's variables. A fact that is a known theorem, and
-    not a hypothesis, names that theorem in `reason`.
+    not a hypothesis, names that theorem in `reason`. If that is the inequality of the means, then
+    `means` has the terms, whose product is 1.
     """
 
     value: sympy.Expr
     sign: Sign
     written: sympy.Expr
     reason: str = ""
+    means: tuple[sympy.Expr, ...] = ()
 
     @staticmethod
     def of(value: sympy.Expr, sign: Sign, reason: str = "") -> "Fact":
@@ -118,4 +121,8 @@ def is_plain(formula: sympy.Expr, sign: Sign) -> bool:
     return bool(getattr(formula, f"is_{ASSUMPTIONS[sign]}"))
 
 
-ASSUMPTIONS: dict[Sign, Any] = {">": "positive", ">=": "nonnegative", "==": "zero", "!=": "nonzero"}
+def sign_of(unknown: sympy.Expr) -> list[Fact]:
+    """Return what sympy knows of the sign of an unknown: one fact, or none."""
+    signs: tuple[Sign, ...] = (">", ">=", "!=")
+    facts = (Fact.of(side, sign) for sign in signs for side in (unknown, -unknown))
+    return [fact for fact in facts if is_plain(fact.value, fact.sign)][:1]

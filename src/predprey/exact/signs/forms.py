@@ -1,5 +1,6 @@
 """Find a form of one formula in which its sign is plain, given some inequalities."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -15,13 +16,19 @@ from predprey.exact.algebra.polynomials import (
     rational,
     times,
 )
+from predprey.exact.signs.combinations import Means, combination
 from predprey.exact.signs.facts import ASSUMPTIONS, Fact, is_plain
 from predprey.exact.signs.frames import Form, Frame, Known, Signed, Variable, product
-from predprey.exact.signs.functions import Atoms
+from predprey.exact.signs.functions import Atoms, is_zero
 from predprey.exact.signs.proofs import Budget, Identity
+
+logger = logging.getLogger(__name__)
 
 _WIDTH = 3  # changes of variable that are followed up from one frame
 _DEPTH = 8  # changes of variable and completed squares, one after another
+_STEPS_PER_FORM = 60
+_SHORT = 3  # operations in a form for which no shorter one is sought
+_STEPS_PER_PROGRAMME = 5  # what a linear programme costs
 _TERMS_PER_STEP = 200  # a polynomial with this many terms costs one more step of the budget
 
 
@@ -42,9 +49,28 @@ def plain_form(
     question = _Question(atoms, slacks)
     for found in question.forms(goal, budget, depth):
         form = _tidied(found, goal)
-        if is_plain(form, goal.sign):
-            return Identity(goal, form, {s: fact for s, fact in slacks.items() if form.has(s)})
+        if not is_plain(form, goal.sign):
+            continue
+        if depth and form.has(*slacks) and sympy.count_ops(form) > _SHORT:
+            shorter = [f for f in question.combinations(goal, budget) if is_plain(f, goal.sign)]
+            form = min([form, *shorter], key=sympy.count_ops)
+        identity = _identity(goal, form, slacks)
+        values = {slack: fact.value for slack, fact in identity.slacks.items()}
+        if atoms.is_rational or is_zero(goal.value - identity.form.xreplace(values)):
+            return identity
     return None
+
+
+def _identity(goal: Fact, form: sympy.Expr, slacks: dict[sympy.Symbol, Fact]) -> Identity:
+    """Return the step for a form, with a slack for each use of the inequality of the means."""
+    used = {slack: fact for slack, fact in slacks.items() if form.has(slack)}
+    values = {slack: fact.value for slack, fact in used.items()}
+    for means in sympy.ordered(form.atoms(Means)):
+        terms = means.xreplace(values).args
+        gap, slack = sympy.Add(*terms) - len(terms), sympy.Dummy("s", nonnegative=True)
+        used[slack] = Fact(gap, ">=", gap, "by the inequality of the means", terms)
+        form = form.xreplace({means: slack})
+    return Identity(goal, form, used)
 
 
 class _Question:
@@ -99,9 +125,17 @@ class _Question:
             return
         top, bottom = self._fraction(goal.value)
         if goal.sign == "!=" or -1 not in self.frame.signs_seen(times(top, bottom)):
-            whole = self._signed(goal.value, _Search(budget, strict), depth)
+            whole = self._signed(goal.value, _Search(budget.share(_STEPS_PER_FORM), strict), depth)
             if whole:
                 yield whole.form()
+            else:
+                yield from self.combinations(goal, budget)
+
+    def combinations(self, goal: Fact, budget: Budget) -> Iterator[sympy.Expr]:
+        """Yield the goal as a sum of products of the hypotheses, if it is one."""
+        whole = self._signed(goal.value, _Search(budget, goal.sign != ">=", by_sums=True), 1)
+        if whole:
+            yield whole.form()
 
     def _term(self, term: sympy.Expr, budget: Budget) -> sympy.Expr | None:
         signed = self._signed(term, _Search(budget, strict=False), 0)
@@ -119,10 +153,14 @@ class _Question:
 
 @dataclass(frozen=True)
 class _Search:
-    """A search for the sign of a polynomial. If it is `strict`, the polynomial must not be 0."""
+    """A search for the sign of a polynomial. If it is `strict`, the polynomial must not be 0.
+
+    It changes variables and completes squares, or else it looks only for sums of hypotheses.
+    """
 
     budget: Budget
     strict: bool
+    by_sums: bool = False
 
     def factors(self, frame: Frame, polynomial: Polynomial, depth: int) -> Signed | None:
         """Return the sign of a polynomial from those of its factors."""
@@ -150,16 +188,60 @@ class _Search:
         return signed is not None and (signed.strict or not self.strict)
 
     def _irreducible(self, frame: Frame, polynomial: Polynomial, depth: int) -> Signed | None:
-        if not depth or not self.budget.spend(1 + len(polynomial) / _TERMS_PER_STEP):
+        if not depth:
+            return None
+        if self.by_sums:
+            return self._by_sum(frame, polynomial)
+        if not self.budget.spend(1 + len(polynomial) / _TERMS_PER_STEP):
             return None
         if len(frame.signs_seen(polynomial)) > 1:
             return None
         try:
-            return self._by_slacks(frame, polynomial, depth - 1) or self._by_square(
-                frame, polynomial, depth - 1
-            )
-        except TooLargeError:
-            return None
+            for method in (self._by_slacks, self._by_conjugate, self._by_square):
+                if signed := method(frame, polynomial, depth - 1):
+                    return signed
+        except TooLargeError as error:
+            logger.debug("a search for a sign was cut short: %s", error)
+        return None
+
+    def _by_sum(self, frame: Frame, polynomial: Polynomial) -> Signed | None:
+        seen = frame.signs_seen(polynomial)
+        for sign in (1, -1):
+            if -sign not in seen and self.budget.spend(_STEPS_PER_PROGRAMME):
+                signed = combination(frame, sign * polynomial, self.strict)
+                if signed:
+                    return Signed(sign, signed.strict, product([(signed.form, 1)], sign))
+        return None
+
+    def _by_conjugate(self, frame: Frame, polynomial: Polynomial, depth: int) -> Signed | None:
+        """Judge f = a + b w, where w is a square root, by which of a and b w is the larger.
+
+        With n = a^2 - b^2 w^2, f is n/(a - b w), (f^2 + n)/(2a) and (f^2 - n)/(2bw).
+        """
+        for index, relation in frame.square_roots():
+            if polynomial.degrees()[index] < 1:
+                continue
+            reduced = _without_square(polynomial, relation, index)
+            if reduced.degrees()[index] < 1:
+                return self.factors(frame, reduced, depth)
+            a, b = coefficients(reduced, index)
+            with_root = b * frame.context.gen(index)
+            norm = _without_square(times(a, a) - times(with_root, with_root), relation, index)
+            excess = self.factors(frame, norm, depth)
+            if excess and excess.sign:
+                conjugate = frame.evident(a - with_root)
+                if conjugate and conjugate.strict and conjugate.sign:
+                    form = product([(excess.form, 1), (conjugate.form, -1)])
+                    return Signed(excess.sign * conjugate.sign, excess.strict, form)
+                larger = a if excess.sign > 0 else with_root
+                signed = replace(self, strict=True).factors(frame, larger, depth)
+                if signed and signed.sign:
+                    terms: list[Form] = [
+                        partial(_square, frame, reduced),
+                        product([(excess.form, 1)], excess.sign),
+                    ]
+                    return Signed(signed.sign, excess.strict, _over(terms, signed.form, 2))
+        return None
 
     def _by_slacks(self, frame: Frame, polynomial: Polynomial, depth: int) -> Signed | None:
         """Change a variable so that a hypothesis becomes the sign of the new one."""
@@ -198,6 +280,13 @@ class _Search:
                     leading.sign, rest.strict, _over([square, rest.form], leading.form, 4)
                 )
         return None
+
+
+def _without_square(polynomial: Polynomial, relation: Polynomial, index: int) -> Polynomial:
+    """Return a polynomial with u for each w^2, where the relation is a multiple of w^2 - u."""
+    rest, _, leading = coefficients(relation, index)
+    root, parts = relation.context().gen(index), coefficients(polynomial, index)
+    return sum(c * (-rest / leading) ** (k // 2) * root ** (k % 2) for k, c in enumerate(parts))
 
 
 def _square(frame: Frame, polynomial: Polynomial) -> sympy.Expr:

@@ -166,6 +166,15 @@ class Frame:
         values = (polynomial(*point) for point in self.samples)
         return {1 if value > 0 else -1 for value in values if value != 0}
 
+    def square_roots(self) -> Iterator[tuple[int, Polynomial]]:
+        """Yield the index of each variable w that has an equation w^2 = u, with that equation."""
+        for known in self.known:
+            for index, degree in enumerate(known.polynomial.degrees()):
+                if known.sign == "==" and degree == 2:
+                    _, middle, leading = coefficients(known.polynomial, index)
+                    if middle.is_zero() and leading.is_constant():
+                        yield index, known.polynomial
+
     def changes(self) -> Iterator[tuple[bool, Known, Change]]:
         """Yield each change of variable that absorbs a hypothesis, and whether it does so wholly.
 

@@ -25,6 +25,53 @@ class Constant:
 
 
 @dataclass(frozen=True)
+class NoRoot:
+    """The goal's formula is positive at one point, and has no root or pole between two `ends`.
+
+    An end is None if it is infinite. `bounds` are the hypotheses that give the ends.
+    """
+
+    goal: Fact
+    symbol: sympy.Symbol
+    ends: tuple[sympy.Expr | None, sympy.Expr | None]
+    roots_at_ends: tuple[sympy.Expr, ...]
+    inside: sympy.Expr
+    bounds: tuple[Fact, ...]
+
+
+@dataclass(frozen=True)
+class Subdivision:
+    """Splitting the ranges of the symbols, to this depth, shows the goal to be positive.
+
+    Each of the `cases` gives a sign, 1, 0 or -1, to each symbol. The goal is first multiplied by
+    `multiplier`, which is positive.
+    """
+
+    goal: Fact
+    hypotheses: tuple[Fact, ...]
+    symbols: tuple[sympy.Symbol, ...]
+    cases: tuple[tuple[int, ...], ...]
+    depth: int
+    multiplier: sympy.Expr
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """The rest of the proof is about the goal less a multiple of this equation."""
+
+    equation: Fact
+    rest: "Proof"
+
+
+@dataclass(frozen=True)
+class Lemma:
+    """A proof of a fact that later steps need, with the words that say why."""
+
+    words: str
+    proof: "Proof"
+
+
+@dataclass(frozen=True)
 class Solved:
     """An equation gives `unknown` this value, which the rest of the proof puts in.
 
@@ -67,7 +114,18 @@ class Contradiction:
     rest: "Proof"
 
 
-Step = Identity | Constant | Solved | Cases | Supposing | Contradiction
+Step = (
+    Identity
+    | Constant
+    | NoRoot
+    | Subdivision
+    | Reduced
+    | Lemma
+    | Solved
+    | Cases
+    | Supposing
+    | Contradiction
+)
 Proof = tuple[Step, ...]
 
 
@@ -79,6 +137,14 @@ def facts_used(proof: Proof) -> Iterator[Fact]:
                 yield from (step.goal, *step.slacks.values())
             case Constant():
                 yield step.goal
+            case NoRoot():
+                yield from (step.goal, *step.bounds)
+            case Subdivision():
+                yield from (step.goal, *step.hypotheses)
+            case Reduced():
+                yield from (step.equation, *facts_used(step.rest))
+            case Lemma():
+                yield from facts_used(step.proof)
             case Solved():
                 yield from (step.equation, *facts_used(step.guard + step.rest))
             case Cases():
@@ -102,6 +168,10 @@ class Budget:
             return False
         self._left -= steps
         return self._whole is None or self._whole.spend(steps)
+
+    def half(self) -> "Budget":
+        """Return a budget for an attempt that must leave as much again for another."""
+        return self.share(self._left / 2)
 
     def share(self, steps: float) -> "Budget":
         """Return a budget for one attempt, whose work also counts against this one."""

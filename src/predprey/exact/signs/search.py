@@ -8,28 +8,39 @@ from typing import Any, NamedTuple
 import sympy
 
 from predprey.errors import TooLargeError
-from predprey.exact.algebra.polynomials import coefficients
-from predprey.exact.signs import functions
+from predprey.exact.algebra.polynomials import coefficients, times
 from predprey.exact.signs.facts import (
     FALSE,
     Either,
     Fact,
-    Sign,
     Statement,
     facts_in,
     is_plain,
     negation,
+    sign_of,
     substituted,
 )
 from predprey.exact.signs.forms import plain_form
-from predprey.exact.signs.functions import Atoms
+from predprey.exact.signs.functions import (
+    EXTREMES,
+    Atoms,
+    Rule,
+    constant_facts,
+    domains,
+    increasing,
+    is_zero,
+    known_facts,
+)
+from predprey.exact.signs.numeric import no_root, subdivision
 from predprey.exact.signs.proofs import (
     Budget,
     Cases,
     Constant,
     Contradiction,
     Identity,
+    Lemma,
     Proof,
+    Reduced,
     Solved,
     Supposing,
     facts_used,
@@ -37,8 +48,9 @@ from predprey.exact.signs.proofs import (
 
 logger = logging.getLogger(__name__)
 
-STEPS = 1500  # of a whole search, which then takes a few seconds
-_STEPS_PER_FORM = 60
+STEPS = 2000  # of a whole search, which then takes a few seconds
+_STEPS_PER_PREMISE = 60
+_LONG = 20  # operations in a plain form to which a count of roots is preferred
 _UNKNOWNS = 3  # ways to solve the equations that are tried at each stage
 _SPLITS = 3  # times that the search may split on the sign of a factor, one within another
 
@@ -46,20 +58,62 @@ _SPLITS = 3  # times that the search may split on the sign of a factor, one with
 def prove(given: Statement, wanted: Statement, steps: int = STEPS) -> Proof | None:
     """Return a proof that the given statement implies the wanted one, or None if none is found."""
     try:
-        hypotheses = (*given, *_known_facts((*given, *wanted)))
-        return _Prover(Budget(steps)).all_of(hypotheses, wanted)
+        return _with_functions(given, wanted, _Prover(Budget(steps)))
     except (TooLargeError, ZeroDivisionError) as error:
         logger.debug("no plain form was found: %s", error)
         return None
 
 
-def _known_facts(statement: Statement) -> Statement:
-    """Return what is known of the functions in a statement."""
-    values = [fact.value for fact in facts_in(statement)]
-    found = [item for part in Atoms(values).meanings for item in functions.known_facts(part)]
-    for logarithm in sympy.ordered(sympy.Tuple(*values).atoms(sympy.log)):
-        found += functions.logarithm_facts(logarithm)
-    return tuple(found)
+def _with_functions(given: Statement, wanted: Statement, prover: "_Prover") -> Proof | None:
+    """Add what is known of the functions in an implication to its hypotheses, and prove it."""
+    values = [fact.value for fact in facts_in((*given, *wanted))]
+    if not all(symbol.is_real for symbol in sympy.Tuple(*values).free_symbols):
+        return prover.identities(given, wanted)
+    stated = sympy.Tuple(*(item.value for item in given if isinstance(item, Fact)))
+    hypotheses = (*given, *known_facts(values))
+    lemmas: list[tuple[Lemma, Statement | None]] = []  # each with the facts that it is needed for
+    for part, rules in domains(values).items():
+        rule, proof = _first_rule(hypotheses, rules, prover)
+        if rule is None and stated.has(part):  # it is real, as a hypothesis about it is true
+            rule = rules[-1]
+            hypotheses += (
+                replace(rule.premise, reason="a hypothesis would be undefined otherwise"),
+            )
+        if rule is None:
+            return prover.identities(given, wanted)
+        if proof and not is_plain(rule.premise.value, rule.premise.sign):
+            lemmas.append((Lemma("so a root, power or logarithm of this is real", proof), None))
+        hypotheses += tuple(fact for fact in rule.facts if not is_plain(fact.value, fact.sign))
+    proof = replace(prover, budget=prover.budget.half()).all_of(hypotheses, wanted)
+    if proof is None and not Atoms(values).is_rational:
+        # These facts make a proof longer, so they are held back at first.
+        finer = constant_facts(values)
+        for rule in increasing(values):
+            is_new = all(fact.value not in _values(finer) for fact in rule.facts)
+            if is_new and (premise := _first_rule(hypotheses, [rule], prover)[1]):
+                finer += rule.facts
+                lemmas.append((Lemma("so the function is larger there", premise), rule.facts))
+        proof = prover.all_of((*finer, *hypotheses), wanted)
+    if proof is None:
+        return None
+    used = {fact.written for fact in facts_used(proof)}
+    needed = (lemma for lemma, facts in lemmas if facts is None or used & set(_values(facts)))
+    return (*needed, *proof)
+
+
+def _values(statement: Statement) -> list[sympy.Expr]:
+    return [fact.value for fact in facts_in(statement)]
+
+
+def _first_rule(
+    given: Statement, rules: list[Rule], prover: "_Prover"
+) -> tuple[Rule, Proof] | tuple[None, None]:
+    """Return the first rule whose premise can be proved, and that proof."""
+    for rule in rules:
+        brief = _Prover(prover.budget.share(_STEPS_PER_PREMISE), splits=0)
+        if (proof := brief.all_of(given, (rule.premise,))) is not None:
+            return rule, proof
+    return None, None
 
 
 class _Solution(NamedTuple):
@@ -78,6 +132,7 @@ class _Prover:
 
     budget: Budget
     splits: int = _SPLITS
+    is_real: bool = True  # whether all the formulas are known to be real
 
     def all_of(self, given: Statement, wanted: Statement) -> Proof | None:
         """Prove each part of a statement in turn."""
@@ -88,6 +143,13 @@ class _Prover:
                 return None
             steps += proof
         return steps
+
+    def identities(self, given: Statement, wanted: Statement) -> Proof | None:
+        """Prove equations from equations by algebra, which is right for complex values too."""
+        if not all(isinstance(item, Fact) and item.sign == "==" for item in wanted):
+            return None
+        equations = tuple(item for item in given if isinstance(item, Fact) and item.sign == "==")
+        return replace(self, splits=0, is_real=False).all_of(equations, wanted)
 
     def _any(self, given: Statement, wanted: Either) -> Proof | None:
         """Prove one option, supposing that the others are false."""
@@ -108,37 +170,60 @@ class _Prover:
         proof = self._directly(facts, goal, depth=0) if goal else None
         if proof:
             return proof
-        solutions = sorted(_solutions(facts), key=lambda solution: solution.rank)
-        if solutions and goal:
+        ways = sorted(solutions(facts), key=lambda solution: solution.rank)
+        if ways and goal:
             proof = self._directly(facts, goal)
-        proof = proof or self._by_solving(given, goal, solutions)
-        if not proof and not solutions and goal:
-            proof = self._directly(facts, goal)
-        return proof or self._by_contradiction(facts, goal) or self._by_cases(given, goal)
+        proof = proof or self._by_solving(given, goal, ways)
+        if not proof and not ways and goal:
+            proof = self._unsolved(facts, goal)
+        if proof or not self.is_real:
+            return proof
+        return self._by_contradiction(facts, goal) or self._by_cases(given, goal)
+
+    def _unsolved(self, facts: list[Fact], goal: Fact) -> Proof | None:
+        """Prove a fact where no equation can be solved: by every method but cases."""
+        if proof := self._directly(facts, goal):
+            is_long = isinstance(proof[0], Identity) and sympy.count_ops(proof[0].form) > _LONG
+            counted = no_root(facts, goal) if is_long else None
+            return (counted,) if counted else proof
+        for equation, reduced in _reductions(facts, goal):
+            others = [fact for fact in facts if fact is not equation]
+            if self.budget.spend() and (rest := self._unsolved(others, reduced)):
+                return (Reduced(equation, rest),)
+        inequalities = _as_inequalities(facts)
+        if inequalities != facts and (proof := self._directly(inequalities, goal)):
+            return proof
+        return None if goal.sign == "==" else self._numerically(inequalities, goal)
+
+    def _numerically(self, facts: list[Fact], goal: Fact) -> Proof | None:
+        if not self.budget.spend():
+            return None
+        found = no_root(facts, goal) or subdivision(facts, goal, self.budget)
+        return None if found is None else (found,)
 
     def _directly(self, facts: list[Fact], goal: Fact, **depth: int) -> Proof | None:
         """Prove a fact without solving an equation or splitting into cases."""
-        if goal.sign in ("==", ">=") and _is_zero(goal.value):
+        if goal.sign in ("==", ">=") and is_zero(goal.value):
             return (Identity(goal, sympy.S.Zero),)
         if goal.sign == "==":
-            return _as_multiple(facts, goal)
+            return None
         if goal.value.is_number and is_plain(goal.value, goal.sign):
             return (Constant(goal),)
-        found = plain_form(facts, goal, self.budget.share(_STEPS_PER_FORM), **depth)
+        found = plain_form(facts, goal, self.budget, **depth)
         return None if found is None else (found,)
 
     def _by_solving(
-        self, given: Statement, goal: Fact | None, solutions: list[_Solution]
+        self, given: Statement, goal: Fact | None, ways: list[_Solution]
     ) -> Proof | None:
         """Solve an equation for an unknown, whose sign then becomes a hypothesis."""
         tried = 0
-        for _, equation, unknown, value, guards in solutions:
+        for _, equation, unknown, value, guards in ways:
             others = tuple(item for item in given if item is not equation)
             facts = [item for item in others if isinstance(item, Fact)]
             guard = next(filter(None, (self._directly(facts, each) for each in guards)), None)
             if guard is None:
                 continue
-            before = (*others, *_sign_of(unknown), *([goal] if goal else []))
+            before = (*others, *sign_of(unknown), *([goal] if goal else []))
             after = substituted(before, {unknown: value})
             if any(fact.value.has(sympy.zoo, sympy.nan) for fact in facts_in(after)):
                 continue
@@ -165,6 +250,8 @@ class _Prover:
                 continue
             others = [other for other in [*facts, *supposed] if other is not fact]
             rest = self._directly(others, fact.opposite())
+            if not rest and not goal and fact.sign != "!=":
+                rest = self._numerically(_as_inequalities(others), fact.negative(">"))
             if rest:
                 proof: Proof = (Contradiction(fact, rest),)
                 is_needed = any(used in supposed for used in facts_used(rest))
@@ -258,30 +345,41 @@ def _signs_of(fact: Fact, may_vanish: bool) -> Either:
 def _weak_symbols(statement: Statement) -> list[Fact]:
     """Return the sign of each symbol that may be 0 but cannot change its sign."""
     symbols = sympy.Tuple(*(fact.value for fact in facts_in(statement))).free_symbols
-    return [fact for symbol in sympy.ordered(symbols) for fact in _sign_of(symbol)]
+    return [fact for symbol in sympy.ordered(symbols) for fact in sign_of(symbol)]
 
 
-def _sign_of(unknown: sympy.Expr) -> list[Fact]:
-    """Return what sympy knows of the sign of an unknown, as a fact."""
-    signs: tuple[Sign, ...] = (">", ">=", "!=")
-    facts = (Fact.of(side, sign) for sign in signs for side in (unknown, -unknown))
-    return [fact for fact in facts if is_plain(fact.value, fact.sign)][:1]
+def _reductions(facts: list[Fact], goal: Fact) -> Iterator[tuple[Fact, Fact]]:
+    """Yield an equation with the goal less a multiple of it, as long division in a symbol gives."""
+    for equation in facts:
+        if equation.sign != "==":
+            continue
+        atoms = Atoms([equation.value, goal.value])
+        (divisor, below), (top, bottom) = map(atoms.fraction, (equation.value, goal.value))
+        for index, degree in enumerate(divisor.degrees()):
+            if not 0 < degree <= top.degrees()[index]:
+                continue
+            leading, unknown = coefficients(divisor, index)[-1], atoms.ring.context.gen(index)
+            quotient, remainder, scale = 0 * top, top, bottom
+            while (excess := remainder.degrees()[index] - degree) >= 0:
+                term = coefficients(remainder, index)[-1] * unknown**excess
+                remainder = times(leading, remainder) - times(term, divisor)
+                quotient, scale = times(leading, quotient) + term, times(leading, scale)
+            if atoms.formula(leading).is_nonzero and atoms.formula(bottom).is_nonzero:
+                multiple = atoms.formula(quotient * below, scale)
+                value = goal.value - multiple * equation.value
+                yield equation, Fact(value, goal.sign, goal.written - multiple * equation.written)
 
 
-def _is_zero(value: sympy.Expr) -> bool:
-    """Return whether a formula is 0 once it is multiplied out."""
-    atoms = Atoms([value])
-    top, _ = atoms.fraction(value)
-    if top.is_zero() or not atoms.relations():
-        return bool(top.is_zero())
-    return bool(sympy.expand(sympy.numer(sympy.together(value))) == 0)
+def _as_inequalities(facts: list[Fact]) -> list[Fact]:
+    """Return the facts with two inequalities in place of each equation."""
+    return [
+        each
+        for fact in facts
+        for each in ((fact.with_sign(">="), fact.negative(">=")) if fact.sign == "==" else (fact,))
+    ]
 
 
-def _as_multiple(facts: list[Fact], goal: Fact) -> Proof | None:
-    return None
-
-
-def _solutions(facts: list[Fact]) -> Iterator[_Solution]:
+def solutions(facts: list[Fact]) -> Iterator[_Solution]:
     """Yield each way to solve an equation for an unknown in which it is linear."""
     for equation in facts:
         if equation.sign != "==":
@@ -290,7 +388,7 @@ def _solutions(facts: list[Fact]) -> Iterator[_Solution]:
         top, bottom = atoms.fraction(equation.value)
         for factor, power in top.factor()[1]:
             for index, unknown in enumerate(atoms.meanings):
-                is_unknown = unknown.is_Symbol or isinstance(unknown, _EXTREMES)
+                is_unknown = unknown.is_Symbol or isinstance(unknown, EXTREMES)
                 is_inside = any(part != unknown and part.has(unknown) for part in atoms.meanings)
                 if power != 1 or factor.degrees()[index] != 1 or not is_unknown:
                     continue
@@ -314,10 +412,7 @@ def _solutions(facts: list[Fact]) -> Iterator[_Solution]:
                 ]
                 keeps_sign = all(
                     is_plain(fact.value.xreplace({unknown: value}), fact.sign)
-                    for fact in _sign_of(unknown)
+                    for fact in sign_of(unknown)
                 )
                 rank = (unknown.is_Symbol, is_inside, not keeps_sign, len(slope), len(factor))
                 yield _Solution(rank, equation, unknown, value, guards)
-
-
-_EXTREMES = (sympy.Max, sympy.Min, sympy.Abs)

@@ -7,7 +7,9 @@ import sympy
 
 from predprey import display
 from predprey.exact.signs.facts import read
-from predprey.exact.signs.search import prove
+from predprey.exact.signs.functions import Atoms, is_zero
+from predprey.exact.signs.samples import sample_points
+from predprey.exact.signs.search import STEPS, prove
 from predprey.exact.signs.writing import Writer
 from predprey.scripts.sheet import Sheet
 
@@ -26,7 +28,7 @@ def show_implies(
     The statements are sympy relations, or And, Or and Not of them, in the sheet's symbols and
     variables. Each symbol has the sign that the sheet gives it, but for those that this step lets
     be `nonnegative` or `real`. `note` says what the step means. If no plain form is found, the step
-    is marked as left to a solver.
+    is marked as left to a solver, and is asserted only at a few points.
     """
     given = list(given)
     weaker = dict.fromkeys(nonnegative, "nonnegative") | dict.fromkeys(real, "real")
@@ -36,21 +38,55 @@ def show_implies(
         return _exact(sheet.value(written)).xreplace(signed)
 
     hypotheses = tuple(item for each in given for item in read(each, value_of))
-    proof = prove(hypotheses, read(conclusion, value_of))
-    if proof is None:
-        sheet.unchecked(": ".join(filter(None, [note, display.text(conclusion)])))
-        return
+    wanted = read(conclusion, value_of)
+    proof = prove(hypotheses, wanted)
     renamed = {s: _renamed(sheet, s, weaker[s]) for s in signed if s in weaker}
     renamed = {s: new for s, new in renamed.items() if new != s}
     symbols = {ours: renamed.get(theirs, theirs) for theirs, ours in signed.items()}
-    Writer(sheet, symbols, f".subs({sheet.code(renamed)})" if renamed else "").write(proof, note)
+    writer = Writer(sheet, symbols, f".subs({sheet.code(renamed)})" if renamed else "")
+    if proof is None:
+        sheet.unchecked(": ".join(filter(None, [note, display.text(conclusion)])))
+        writer.spot_check(wanted, sample_points(hypotheses, wanted))
+    else:
+        writer.write(proof, note)
 
 
 def show_equal(
     sheet: Sheet, left: Any, right: Any, given: Iterable[Any] = (), note: str = ""
 ) -> None:
-    """Write lines that show two formulas to be equal wherever the `given` relations are true."""
-    show_implies(sheet, given, sympy.Eq(left, right, evaluate=False), note)
+    """Write lines that show two formulas to be equal wherever the `given` relations are true.
+
+    They may be variables for two matrices.
+    """
+    values = sheet.value(left), sheet.value(right)
+    if not isinstance(values[0], sympy.MatrixBase):
+        show_implies(sheet, given, sympy.Eq(left, right, evaluate=False), note)
+        return
+    given, codes = list(given), (sheet.code(left), sheet.code(right))
+    gaps = _exact(values[0] - values[1])
+    if Atoms(gaps).is_rational and all(map(is_zero, gaps)):
+        sheet.check(f"all(cancel(entry) == 0 for entry in {codes[0]} - {codes[1]})", note)
+        return
+    for i in range(len(gaps)):
+        entries = (sheet.alias(f"{c}[{i}]", v[i]) for c, v in zip(codes, values, strict=True))
+        show_implies(sheet, given, sympy.Eq(*entries, evaluate=False), note)
+
+
+def follows_plainly(
+    given: Iterable[Any], conclusion: Any, signs: Mapping[sympy.Symbol, str], steps: int = STEPS
+) -> bool:
+    """Return whether a plain form proves an implication, wherever its conclusion is defined.
+
+    `signs` has sympy's assumption for each symbol, such as "positive". False means only that no
+    proof was found within the budget of `steps`.
+    """
+    signed = {s: sympy.Symbol(s.name, **{sign: True}) for s, sign in signs.items()}
+
+    def value_of(written: sympy.Expr) -> sympy.Expr:
+        return written.xreplace(signed)
+
+    hypotheses = tuple(item for each in given for item in read(each, value_of))
+    return prove(hypotheses, read(conclusion, value_of), steps) is not None
 
 
 def has_plain_form(

@@ -8,18 +8,27 @@ import sympy
 
 from predprey.exact.algebra.polynomials import Ring
 from predprey.exact.signs.facts import ASSUMPTIONS, Fact, Sign, Statement, is_plain
+from predprey.exact.signs.functions import Atoms
+from predprey.exact.signs.numeric import SUBDIVISION
 from predprey.exact.signs.proofs import (
     Cases,
     Constant,
     Contradiction,
     Identity,
+    Lemma,
+    NoRoot,
     Proof,
+    Reduced,
     Solved,
+    Subdivision,
     Supposing,
 )
+from predprey.scripts.intervals import can_enclose, use_intervals
 from predprey.scripts.sheet import Sheet
 
 _SHOWN = 45  # operations in the longest formula that is offered to a box
+_TYPED = 60  # operations in a plain form that is typed even if the script could work it out
+_FACTORED = 40  # terms in a polynomial that sympy still factors quickly
 _LARGE = 150  # operations in a formula beyond which sympy's `cancel` and `factor` are avoided
 _LETTERS: dict[Sign, str] = {">": "s", ">=": "w", "!=": "n"}  # for the slacks of each sign
 _WORDS = {  # for a formula with this sign, and for minus it
@@ -44,7 +53,8 @@ class Writer:
 
     def write(self, proof: Proof, note: str = "") -> None:
         """Write the steps of a proof. The note says what they show."""
-        if len(proof) > 1 or (proof and not isinstance(proof[0], Identity | Constant | Solved)):
+        main = [step for step in proof if not isinstance(step, Lemma)]
+        if len(main) > 1 or (main and isinstance(main[0], Cases | Supposing | Contradiction)):
             if note:
                 self.sheet.comment(_sentence(note))
             note = ""
@@ -54,6 +64,17 @@ class Writer:
                     self._identity(step, note)
                 case Constant():
                     self._constant(step.goal, note)
+                case NoRoot():
+                    self._no_root(step, note)
+                case Subdivision():
+                    self._subdivision(step, note)
+                case Reduced():
+                    self.sheet.comment(
+                        f"As {self._words((step.equation,))}, we may take away a multiple of that."
+                    )
+                    self._aside().write(step.rest, note)
+                case Lemma():
+                    self._aside().write(step.proof, step.words)
                 case Solved():
                     self._solved(step, note)
                 case Cases():
@@ -64,6 +85,16 @@ class Writer:
                 case Contradiction():
                     words = f"which contradicts {self._words((step.hypothesis,))}"
                     self._aside().write(step.rest, words)
+
+    def spot_check(self, wanted: Statement, points: list[dict[sympy.Symbol, sympy.Expr]]) -> None:
+        """Assert a statement at some points, in place of a proof."""
+        for fact in wanted:
+            if isinstance(fact, Fact) and points:
+                value = f"({self.put_in(fact.written)}).subs(point)"
+                value = f"simplify({value})" if fact.sign in ("==", "!=") else value
+                listed = ", ".join(map(self._dict, points))
+                note = "It is at least true at these points, which meet the hypotheses."
+                self.sheet.check(f"all({value} {fact.sign} 0 for point in [{listed}])", note)
 
     def code(self, formula: Any) -> str:
         """Return a formula of the search, or a written one, as code."""
@@ -96,11 +127,62 @@ class Writer:
         return f"{self.code(left)} {sign} {self.code(right)}"
 
     def _constant(self, goal: Fact, note: str) -> None:
-        code = self.put_in(goal.written)
-        if self.sheet.value(goal.written).free_symbols:
-            code = f"factor({code})"
-        is_order = goal.sign in (">", ">=")
-        self.sheet.check(f"{code} {goal.sign} 0" if is_order else f"abs({code}) > 0", note)
+        sheet = self.sheet
+        if sheet.value(goal.written).free_symbols:
+            left, right = f"factor({self.put_in(goal.written)})", "0"
+        elif goal.sign == "!=":
+            left, right = self.code(goal.written), "0"
+        else:
+            left, right = map(self.code, _sides(goal.written))
+        if not goal.value.is_algebraic and can_enclose(goal.value):
+            use_intervals(sheet, goal.value)
+            left, right = f"enclose({left if right == '0' else self.code(goal.written)}, {{}})", "0"
+        if goal.sign == "!=":
+            sheet.check(f"abs({left}) > 0", note)
+        elif left == "0":
+            sheet.check(f"{right} {goal.sign.replace('>', '<')} 0", note)
+        else:
+            sheet.check(f"{left} {goal.sign} {right}", note)
+
+    def _no_root(self, step: NoRoot, note: str) -> None:
+        sheet, x = self.sheet, self.code(step.symbol)
+        code = f"Poly(prod(fraction(cancel({self.put_in(step.goal.written)}))), {x})"
+        signs = sheet.code(sheet.define("signs", code, note="numerator times denominator"))
+        ends = ", ".join("None" if end is None else self.code(end) for end in step.ends)
+        conditions = [f"{signs}.count_roots({ends}) == {len(step.roots_at_ends)}"]
+        conditions += [f"{signs}({self.code(end)}) == 0" for end in step.roots_at_ends]
+        where = f"where {self._words(step.bounds)}" if step.bounds else "anywhere"
+        for bound in step.bounds:  # one that is not typed as a bound on x is checked to be one
+            if not bound.written.free_symbols <= {step.symbol, self.symbols[step.symbol]}:
+                sheet.check(
+                    f"cancel({self.put_in(bound.written)} - ({self.code(bound.value)})) == 0"
+                )
+        sheet.check(" and ".join(conditions), f"by Sturm's theorem it does not change sign {where}")
+        sheet.check(f"{signs}({self.code(step.inside)}) > 0", note)
+
+    def _subdivision(self, step: Subdivision, note: str) -> None:
+        sheet = self.sheet
+        sheet.function(SUBDIVISION)
+        formulas = [
+            -step.goal.written * step.multiplier,
+            *(fact.written for fact in step.hypotheses),
+        ]
+        words = "Minus the formula that should be positive"
+        if step.multiplier != 1:
+            words += " (times a positive factor)"
+        if step.hypotheses:
+            words += ", then those that the hypotheses keep from being negative"
+        code = (
+            f"[prod(fraction(cancel(each))) for each in [{', '.join(map(self.put_in, formulas))}]]"
+        )
+        signs = sheet.code(sheet.define("signs", code, note=f"{words}."))
+        ring = f"ring([{', '.join(map(self.code, step.symbols))}], QQ)[0]"
+        for case in step.cases:
+            values = {x: k * x for k, x in zip(case, step.symbols, strict=True) if k != 1}
+            each = f"each.xreplace({self._dict(values)})" if values else "each"
+            sheet.check(
+                f"one_is_negative([{ring}({each}) for each in {signs}], {step.depth})", note
+            )
 
     def _cases(self, step: Cases) -> None:
         if not step.proofs:
@@ -150,13 +232,25 @@ class Writer:
         if step.form == 0:
             sheet.check(self._is_zero(self.put_in(goal.written), goal.value), note)
             return
+        if len(step.slacks) == 1:
+            (fact,) = step.slacks.values()
+            ours, theirs = (each.written.xreplace(self.symbols) for each in (goal, fact))
+            if ours in (theirs, -theirs) and not fact.means and not fact.written.is_number:
+                sheet.comment(_joined(note, f"as {fact.reason or self._words((fact,))}") + ".")
+                return
         reasons = dict.fromkeys(fact.reason for fact in step.slacks.values() if fact.reason)
         if not reasons and self._as_multiple(step, note):
             self._offer(step, note)
             return
+        for fact in step.slacks.values():
+            if fact.means:
+                words = f"so these positive terms add up to at least {len(fact.means)}"
+                sheet.check(f"cancel(Mul({', '.join(map(self.code, fact.means))})) == 1", words)
+            elif fact.reason and fact.written.is_number:
+                self._constant(fact, "")
         # A hypothesis that is the sign of a symbol needs no slack.
         own = {s: f.written for s, f in step.slacks.items() if is_plain(f.written, f.sign)}
-        own = {s: w for s, w in own.items() if w.free_symbols <= self.symbols.keys()}
+        own = {s: w for s, w in own.items() if w.is_Atom and w in self.symbols}
         slacks = self._slacks({s: f for s, f in step.slacks.items() if s not in own})
         form = step.form.xreplace(own | slacks).xreplace(self.symbols)
         plain = sheet.code(sheet.let("plain", form))
@@ -179,22 +273,24 @@ class Writer:
                 divisor *= step.slacks[base].written ** power
             else:
                 rest *= factor
-        ring = Ring.of([rest, goal.value, *(fact.value for fact in step.slacks.values())])
-        is_rational = all(generator.is_Symbol for generator in ring.generators)
-        if rest.has(*step.slacks) or not is_rational or sympy.count_ops(goal.value) > _LARGE:
+        values = [rest, goal.value, *(fact.value for fact in step.slacks.values())]
+        if rest.has(*step.slacks) or not Atoms(values).is_rational:
             return False
-        factored = ring.factored(*ring.fraction(rest))
-        sign = ">" if goal.sign == ">=" and factored.is_positive else goal.sign
-        if not is_plain(factored, sign):
+        ring = Ring.of([rest])
+        top, bottom = ring.fraction(rest)
+        if len(top) <= _FACTORED and sum(map(sympy.count_ops, values[1:])) <= _LARGE:
+            function, result = "factor", ring.factored(top, bottom)
+        elif sympy.count_ops(step.form) > _TYPED:
+            function, result = "cancel", ring.expression(top) / ring.expression(bottom)
+        else:
+            return False
+        sign = ">" if goal.sign == ">=" and result.is_positive else goal.sign
+        if not is_plain(result, sign):
             return False
         used = self._words(tuple(step.slacks.values()))
-        words = ", ".join(filter(None, [note, used and f"as {used}"]))
-        top, bottom = goal.written, divisor
-        if top == bottom:
-            self.sheet.comment(_sentence(words + "."))
-            return True
-        quotient = top if bottom == 1 else sympy.Mul(top, 1 / bottom)
-        self.sheet.check(f"factor({self.put_in(quotient)}).is_{ASSUMPTIONS[sign]}", words)
+        quotient = self.put_in(goal.written.xreplace(self.symbols) / divisor.xreplace(self.symbols))
+        words = _joined(note, used and f"as {used}")
+        self.sheet.check(f"{function}({quotient}).is_{ASSUMPTIONS[sign]}", words)
         return True
 
     def _slacks(self, facts: Mapping[sympy.Symbol, Fact]) -> dict[sympy.Symbol, sympy.Symbol]:
@@ -212,7 +308,7 @@ class Writer:
 
     def _is_zero(self, code: str, value: sympy.Expr) -> str:
         """Return the condition that some code gives 0. `value` tells how hard that is to see."""
-        is_rational = all(part.is_Symbol for part in Ring.of([value]).generators)
+        is_rational = Atoms([value]).is_rational
         if is_rational and sympy.count_ops(value) <= _LARGE:
             return f"cancel({code}) == 0"
         return f"expand(numer(together({code}))) == 0"
@@ -250,6 +346,10 @@ def _sides(formula: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     terms = sympy.Add.make_args(formula)
     subtracted = sympy.Add(*(term for term in terms if term.as_coeff_Mul()[0] < 0))
     return formula - subtracted, -subtracted
+
+
+def _joined(*phrases: str) -> str:
+    return ", ".join(phrase.rstrip(".") for phrase in phrases if phrase)
 
 
 def _sentence(words: str) -> str:

@@ -265,12 +265,13 @@ def _proved(
         leads = [f.coeff(u, sympy.degree(f, u)) for f in frequencies]
         signed = (f * lead for f, lead in zip(frequencies, leads, strict=True))
         conclusion = [m >= 0 for m in (*minors, *signed)]
-    return implies(
+    found = implies(
         [*(sympy.Eq(f, 0) for f in rates), *sorted(bounds, key=str), *premises],
         conclusion,
         nonnegative=[system.delay] if system.delay else [],
         real=model.signed,
     )
+    return replace(found, work=None)  # which would type in what we derived
 
 
 def _for_parameters(system: OneDelay, absent: Absent, premises: list[Any]) -> Finding:
