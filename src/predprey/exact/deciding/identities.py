@@ -178,11 +178,11 @@ def _compare(sides: list[sympy.Expr], rules: Values, premises: list[Any], scope:
         """The clause with the values of the rules put in."""
         return clauses.mapped(clause, lambda value: put(value, values))
 
-    def hypotheses() -> list[Any]:
+    def hypotheses() -> scripts.Stored:
         """The premises and the signs of the rules' values, as relations with those put in."""
         signs = [sympy.Ge(atom.value, 0, evaluate=False) for atom in signed]
         relations = [*premises, *scope.signs_beyond(whole_domain)]
-        return [as_floats(clauses.substitute(each, values)) for each in [*relations, *signs]]
+        return scripts.Stored(as_floats(clauses.substitute(r, values)) for r in relations + signs)
 
     def equal(reason: str) -> Finding:
         arguments = (list(shown.values()), _shown(rules), hypotheses(), whole_domain)

@@ -24,7 +24,7 @@ _QUICK_STEPS = 40  # of the search for a plain form, before the solver is asked
 _THOROUGH_STEPS = 1000  # and after the solver has given up
 _FEW_SYMBOLS = 2  # FLINT decides such a question faster than a plain form is found
 _PLAIN_FUNCTIONS = (sympy.exp, sympy.log, sympy.Abs)
-_NOT_CONFIRMED = "the solver proposed a point that substitution did not confirm"
+_NOT_CONFIRMED = "the solver's point could not be confirmed by substitution"
 _SHORT = 40  # the most operations in a formula that is shown with a verdict
 
 
@@ -216,6 +216,7 @@ def _decide(given: list[Any], wanted: list[Any], domain: Domain, scope: Scope) -
     true = clauses.both(*map(clauses.read, wanted))
     false = clauses.either(*(clauses.read(each, False) for each in wanted))
     hypotheses = [*given, *scope.signs_beyond(domain)]
+    stored = scripts.Stored(hypotheses), scripts.Stored(wanted)
     try:
         plainly = partial(by_plain_form, hypotheses, wanted, domain)
         point = example(clauses.both(assumed, false), domain, scope, plainly)
@@ -225,7 +226,7 @@ def _decide(given: list[Any], wanted: list[Any], domain: Domain, scope: Scope) -
             )
             if given and point:
                 reason = "At the witness the hypotheses are true, but the conclusion is false."
-            work = partial(scripts.write_counterexample, hypotheses, wanted, point, domain)
+            work = partial(scripts.write_counterexample, *stored, point, domain)
             details = _sides(wanted, point)
             return Finding("refuted", "proof", reason, named(point), details, work=work)
         point = example(clauses.both(assumed, _undefined(true, wanted)), domain)
@@ -244,7 +245,7 @@ def _decide(given: list[Any], wanted: list[Any], domain: Domain, scope: Scope) -
             reason += ROUNDING
         return Finding("undecided", None, reason)
     reason = f"The {'conclusion' if given else 'statement'} is true{for_all(domain, given)}."
-    work = partial(scripts.write_implication, hypotheses, wanted, domain)
+    work = partial(scripts.write_implication, *stored, domain)
     return Finding("holds", "proof", reason, work=work)
 
 

@@ -4,7 +4,7 @@ The formulas are typed in. But if the script already holds a model, then one tha
 model, a rate per head or an entry of its Jacobian is derived from it.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -87,6 +87,26 @@ class _Formulas:
         show_implies(self.sheet, [*given, *signs], conclusion, note, **weaker)
 
 
+class Stored:
+    """Statements that survive pickling, in which sympy would turn log(2) > 0 into True."""
+
+    def __init__(self, statements: Iterable[Any]) -> None:
+        self._trees = [*map(self._tree, statements)]
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self._statement, self._trees)
+
+    def _tree(self, part: Any) -> Any:
+        if isinstance(part, sympy.Expr) or not part.args:
+            return part
+        return part.func, [*map(self._tree, part.args)]
+
+    def _statement(self, tree: Any) -> Any:
+        if not isinstance(tree, tuple):
+            return tree
+        return tree[0](*map(self._statement, tree[1]), evaluate=False)
+
+
 def _derivable(sheet: Sheet) -> Iterator[tuple[Any, Callable[[], Any]]]:
     """Yield what a script can derive from its model, each with a function that does so."""
     model = sheet.memo.get(Equations)
@@ -122,19 +142,21 @@ def _are_equal(first: Any, second: Any) -> bool:
         return False
 
 
-def write_implication(
-    given: Sequence[Any], wanted: Sequence[Any], domain: Domain, sheet: Sheet
-) -> None:
+def write_implication(given: Stored, wanted: Stored, domain: Domain, sheet: Sheet) -> None:
     """Show that some statements imply others."""
     formulas = _Formulas(sheet, domain)
     hypotheses = [formulas.statement(each, "given") for each in given]
-    for each in wanted:
+    for each in (part for whole in wanted for part in _parts(whole)):
         conclusion = formulas.statement(each, "formula")
         formulas.show(hypotheses, conclusion, f"so {_in_words(sheet, conclusion)}")
 
 
+def _parts(statement: Any) -> tuple[Any, ...]:
+    return statement.args if isinstance(statement, sympy.And) else (statement,)
+
+
 def write_counterexample(
-    given: Sequence[Any], wanted: Sequence[Any], point: Point, domain: Domain, sheet: Sheet
+    given: Stored, wanted: Stored, point: Point, domain: Domain, sheet: Sheet
 ) -> None:
     """Show that at a point some statements are true, and one of some others is false."""
     formulas = _Formulas(sheet, domain)
@@ -215,16 +237,17 @@ def _around(root: sympy.CRootOf) -> tuple[sympy.Rational, sympy.Rational]:
 
 
 def write_identity(
-    sides: Sequence[Any], values: Point, given: Sequence[Any], domain: Domain, sheet: Sheet
+    sides: Sequence[Any], values: Point, given: Stored, domain: Domain, sheet: Sheet
 ) -> None:
     """Show that two formulas are equal, once some `values` are put in, where `given` is true."""
     formulas = _Formulas(sheet, domain)
     printed, derived = _compared(formulas, sides, values)
     hypotheses = [formulas.statement(each, "given") for each in given]
     formulas.show(hypotheses, sympy.Eq(printed, derived, evaluate=False))
-    sheet.show(
-        "The two are equal:", sympy.Eq(*sides, evaluate=False) if sides[0] != sides[1] else sides[0]
-    )
+    if sides[0] == sides[1] and sides[0].free_symbols:
+        sheet.show("Both formulas are:", sides[0])
+    elif sides[0].free_symbols:
+        sheet.show("The formulas are equal:", sympy.Eq(*sides, evaluate=False))
 
 
 def write_matrices(sides: Sequence[Any], values: Point, domain: Domain, sheet: Sheet) -> None:
@@ -236,7 +259,7 @@ def write_matrices(sides: Sequence[Any], values: Point, domain: Domain, sheet: S
 def write_difference(
     sides: Sequence[Any],
     values: Point,
-    given: Sequence[Any],
+    given: Stored,
     point: Point,
     domain: Domain,
     sheet: Sheet,

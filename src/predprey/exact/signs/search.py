@@ -50,7 +50,7 @@ logger = logging.getLogger(__name__)
 
 STEPS = 2000  # of a whole search, which then takes a few seconds
 _STEPS_PER_PREMISE = 60
-_LONG = 20  # operations in a plain form to which a count of roots is preferred
+_LONG = 35  # operations in a plain form to which a count of roots or a subdivision is preferred
 _UNKNOWNS = 3  # ways to solve the equations that are tried at each stage
 _SPLITS = 3  # times that the search may split on the sign of a factor, one within another
 
@@ -172,7 +172,7 @@ class _Prover:
             return proof
         ways = sorted(solutions(facts), key=lambda solution: solution.rank)
         if ways and goal:
-            proof = self._directly(facts, goal)
+            proof = self._briefly(facts, goal)
         proof = proof or self._by_solving(given, goal, ways)
         if not proof and not ways and goal:
             proof = self._unsolved(facts, goal)
@@ -182,24 +182,53 @@ class _Prover:
 
     def _unsolved(self, facts: list[Fact], goal: Fact) -> Proof | None:
         """Prove a fact where no equation can be solved: by every method but cases."""
-        if proof := self._directly(facts, goal):
-            is_long = isinstance(proof[0], Identity) and sympy.count_ops(proof[0].form) > _LONG
-            counted = no_root(facts, goal) if is_long else None
-            return (counted,) if counted else proof
+        inequalities = _as_inequalities(facts)
+        if proof := self._briefly(facts, goal):
+            return proof
         for equation, reduced in _reductions(facts, goal):
             others = [fact for fact in facts if fact is not equation]
             if self.budget.spend() and (rest := self._unsolved(others, reduced)):
                 return (Reduced(equation, rest),)
-        inequalities = _as_inequalities(facts)
+        if goal.sign == "==":
+            return None
+        if proof := self._numerically(inequalities, goal):
+            return proof
+        for equation, reduced in _factorable(facts, goal):
+            if rest := self._by_factors(inequalities, reduced):
+                return (Reduced(equation, rest),)
         if inequalities != facts and (proof := self._directly(inequalities, goal)):
             return proof
-        return None if goal.sign == "==" else self._numerically(inequalities, goal)
+        return self._by_factors(inequalities, goal)
+
+    def _briefly(self, facts: list[Fact], goal: Fact) -> Proof | None:
+        """Find a plain form, but prefer a count of roots or a subdivision to a long one."""
+        proof = self._directly(facts, goal)
+        if proof and isinstance(proof[0], Identity) and sympy.count_ops(proof[0].form) > _LONG:
+            return self._numerically(_as_inequalities(facts), goal) or proof
+        return proof
 
     def _numerically(self, facts: list[Fact], goal: Fact) -> Proof | None:
         if not self.budget.spend():
             return None
-        found = no_root(facts, goal) or subdivision(facts, goal, self.budget)
-        return None if found is None else (found,)
+        sides = [goal, goal.negative(">")] if goal.sign == "!=" else [goal]
+        for side in sides:
+            if found := no_root(facts, side) or subdivision(facts, side, self.budget):
+                return (found,)
+        return None
+
+    def _by_factors(self, facts: list[Fact], goal: Fact) -> Proof | None:
+        """Show the sign of each factor on its own. A subdivision fails where a product is 0."""
+        factors = self._open_factors(facts, goal.value)
+        lemmas: Proof = ()
+        for factor in (factor for factor, power in factors if power % 2 or power < 0):
+            for fact in (Fact.of(factor, ">"), Fact.of(-factor, ">")):
+                proof = self._numerically(facts, fact)
+                if proof:
+                    facts = [fact, *facts]
+                    lemmas += (Lemma("so this factor keeps its sign", proof),)
+                    break
+        rest = self._directly(facts, goal)
+        return rest and (*lemmas, *rest)
 
     def _directly(self, facts: list[Fact], goal: Fact, **depth: int) -> Proof | None:
         """Prove a fact without solving an equation or splitting into cases."""
@@ -249,9 +278,9 @@ class _Prover:
             if fact.reason or not self.budget.spend():
                 continue
             others = [other for other in [*facts, *supposed] if other is not fact]
-            rest = self._directly(others, fact.opposite())
+            rest = self._briefly(others, fact.opposite())
             if not rest and not goal and fact.sign != "!=":
-                rest = self._numerically(_as_inequalities(others), fact.negative(">"))
+                rest = self._numerically(_as_inequalities(others), fact.opposite())
             if rest:
                 proof: Proof = (Contradiction(fact, rest),)
                 is_needed = any(used in supposed for used in facts_used(rest))
@@ -264,23 +293,21 @@ class _Prover:
         for item in given:
             if isinstance(item, Either):
                 return self._cases(tuple(g for g in given if g is not item), wanted, item)
+        facts = list(facts_in(given))
+        equations = [fact for fact in facts if fact.sign == "=="]
+        for equation in sorted(equations, key=lambda fact: sympy.count_ops(fact.value)):
+            if zeros := self._zeros(facts, equation, with_roots=bool(goal and goal.sign == "==")):
+                others = tuple(item for item in given if item is not equation)
+                return self._cases(others, wanted, zeros[0], equation, zeros[1])
         if not self.splits:
             return None
         prover = replace(self, splits=self.splits - 1)
-        facts = list(facts_in(given))
         if goal and goal.sign == "!=":
             proof = prover._one((*given, goal.opposite()), None)
             return proof and (Supposing((goal.opposite(),), proof),)
         for fact in facts:
             factors = self._open_factors([f for f in facts if f is not fact], fact.value)
-            others = tuple(item for item in given if item is not fact)
-            if fact.sign == "==" and (len(factors) > 1 or any(k > 1 for _, k in factors)):
-                zeros = Either(tuple((Fact.of(f, "=="),) for f, k in factors if k > 0))
-                part = sympy.Mul(*(f**k for f, k in factors))
-                guard = self._directly(facts, Fact(fact.value / part, "!=", fact.written / part))
-                if guard and len([k for _, k in factors if k > 0]) + max(k for _, k in factors) > 2:
-                    return prover._cases(others, wanted, zeros, fact, guard)
-            elif fact.sign != "==" and factors and (len(factors) > 1 or factors[0][1] != 1):
+            if fact.sign != "==" and factors and (len(factors) > 1 or factors[0][1] != 1):
                 factor, power = min(factors, key=lambda pair: sympy.count_ops(pair[0]))
                 may_vanish = fact.sign == ">=" and power > 0
                 return prover._cases(given, wanted, _signs_of(Fact.of(factor, ">"), may_vanish))
@@ -300,6 +327,29 @@ class _Prover:
                 options = ((fact.with_sign(">"),), (fact.with_sign("=="),))
                 return prover._cases(others, wanted, Either(options))
         return None
+
+    def _zeros(
+        self, facts: list[Fact], equation: Fact, with_roots: bool
+    ) -> tuple[Either, Proof] | None:
+        """Return the simpler equations of which this one implies one, and the proof of that.
+
+        These are its factors or, if `with_roots`, perhaps the two solutions of a quadratic.
+        """
+        others = [fact for fact in facts if fact is not equation]
+        factors = self._open_factors(others, equation.value)
+        part = sympy.Mul(*(factor**power for factor, power in factors))
+        zeros = [factor for factor, power in factors if power > 0]
+        guard = self._directly(others, Fact(equation.value / part, "!=", equation.written / part))
+        if not guard or not zeros:
+            return None
+        if sum(power for _, power in factors if power > 0) > 1:
+            return Either(tuple((Fact.of(zero, "=="),) for zero in zeros)), guard
+        if not with_roots or not (gaps := _quadratic_factors(zeros[0])):
+            return None
+        leading, first, second = gaps
+        product = Identity(Fact.of(leading * first * second - zeros[0], "=="), sympy.S.Zero)
+        options = ((Fact.of(first, "=="),), (Fact.of(second, "=="),))
+        return Either(options, "by the quadratic formula"), (product, *guard)
 
     def _cases(
         self,
@@ -365,9 +415,48 @@ def _reductions(facts: list[Fact], goal: Fact) -> Iterator[tuple[Fact, Fact]]:
                 remainder = times(leading, remainder) - times(term, divisor)
                 quotient, scale = times(leading, quotient) + term, times(leading, scale)
             if atoms.formula(leading).is_nonzero and atoms.formula(bottom).is_nonzero:
-                multiple = atoms.formula(quotient * below, scale)
-                value = goal.value - multiple * equation.value
-                yield equation, Fact(value, goal.sign, goal.written - multiple * equation.written)
+                yield equation, _less(goal, atoms.formula(quotient * below, scale), equation)
+
+
+def _factorable(facts: list[Fact], goal: Fact) -> Iterator[tuple[Fact, Fact]]:
+    """Yield an equation with the goal less a multiple of it that makes a factor split further.
+
+    If p(u) = 0, then p(x) is p(x) - p(u), which has the factor x - u.
+    """
+    for equation in facts:
+        if equation.sign != "==":
+            continue
+        atoms = Atoms([equation.value, goal.value])
+        (zero, below), (top, bottom) = map(atoms.fraction, (equation.value, goal.value))
+        constant = (0,) * len(atoms.meanings)
+        for factor, _ in top.factor()[1] if atoms.meanings and zero[constant] else []:
+            ratio = factor[constant] / zero[constant]
+            if (
+                ratio
+                and len((factor - ratio * zero).factor()[1]) > 1
+                and atoms.formula(bottom).is_nonzero
+            ):
+                multiple = atoms.formula(top / factor * ratio * below, bottom)
+                yield equation, _less(goal, multiple, equation)
+
+
+def _less(goal: Fact, multiple: sympy.Expr, equation: Fact) -> Fact:
+    value = goal.value - multiple * equation.value
+    return Fact(value, goal.sign, goal.written - multiple * equation.written)
+
+
+def _quadratic_factors(formula: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr] | None:
+    """Return a, x - r and x - s if a formula is a (x - r)(x - s) with plainly real r and s."""
+    atoms = Atoms([formula])
+    top, _ = atoms.fraction(formula)
+    for index, x in enumerate(atoms.meanings):
+        if atoms.is_rational and top.degrees()[index] == 2:
+            c, b, a = coefficients(top, index)
+            leading, square = atoms.formula(a), atoms.formula(b * b - 4 * a * c, 4 * a * a)
+            if leading.is_nonzero and square.is_nonnegative:
+                middle = x + atoms.formula(b, 2 * a)
+                return leading, middle - sympy.sqrt(square), middle + sympy.sqrt(square)
+    return None
 
 
 def _as_inequalities(facts: list[Fact]) -> list[Fact]:

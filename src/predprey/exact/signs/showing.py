@@ -5,8 +5,7 @@ from typing import Any
 
 import sympy
 
-from predprey import display
-from predprey.exact.signs.facts import read
+from predprey.exact.signs.facts import FALSE, read
 from predprey.exact.signs.functions import Atoms, is_zero
 from predprey.exact.signs.samples import sample_points
 from predprey.exact.signs.search import STEPS, prove
@@ -45,7 +44,8 @@ def show_implies(
     symbols = {ours: renamed.get(theirs, theirs) for theirs, ours in signed.items()}
     writer = Writer(sheet, symbols, f".subs({sheet.code(renamed)})" if renamed else "")
     if proof is None:
-        sheet.unchecked(": ".join(filter(None, [note, display.text(conclusion)])))
+        words = writer.words(wanted) if FALSE not in wanted else "the hypotheses cannot all be true"
+        sheet.unchecked(words if not note or note.startswith("so ") else f"{note}: {words}")
         writer.spot_check(wanted, sample_points(hypotheses, wanted))
     else:
         writer.write(proof, note)

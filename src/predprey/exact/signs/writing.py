@@ -70,7 +70,7 @@ class Writer:
                     self._subdivision(step, note)
                 case Reduced():
                     self.sheet.comment(
-                        f"As {self._words((step.equation,))}, we may take away a multiple of that."
+                        f"As {self.words((step.equation,))}, we may take away a multiple of that."
                     )
                     self._aside().write(step.rest, note)
                 case Lemma():
@@ -80,10 +80,10 @@ class Writer:
                 case Cases():
                     self._cases(step)
                 case Supposing():
-                    self.sheet.comment(f"Suppose that {self._words(step.supposed)}.")
+                    self.sheet.comment(f"Suppose that {self.words(step.supposed)}.")
                     self._aside().write(step.rest)
                 case Contradiction():
-                    words = f"which contradicts {self._words((step.hypothesis,))}"
+                    words = f"which contradicts {self.words((step.hypothesis,))}"
                     self._aside().write(step.rest, words)
 
     def spot_check(self, wanted: Statement, points: list[dict[sympy.Symbol, sympy.Expr]]) -> None:
@@ -110,12 +110,12 @@ class Writer:
     def _aside(self) -> "Writer":
         return replace(self, is_main=False)
 
-    def _words(self, statement: Statement) -> str:
+    def words(self, statement: Statement) -> str:
         """Return a statement as text for a comment."""
         return " and ".join(
             self._relation(item)
             if isinstance(item, Fact)
-            else "(" + " or ".join(map(self._words, item.options)) + ")"
+            else "(" + " or ".join(map(self.words, item.options)) + ")"
             for item in statement
         )
 
@@ -129,14 +129,18 @@ class Writer:
     def _constant(self, goal: Fact, note: str) -> None:
         sheet = self.sheet
         if sheet.value(goal.written).free_symbols:
-            left, right = f"factor({self.put_in(goal.written)})", "0"
-        elif goal.sign == "!=":
+            function = "factor" if Atoms([goal.value]).is_rational else "simplify"
+            sheet.check(
+                f"{function}({self.put_in(goal.written)}).is_{ASSUMPTIONS[goal.sign]}", note
+            )
+            return
+        if goal.sign == "!=":
             left, right = self.code(goal.written), "0"
         else:
             left, right = map(self.code, _sides(goal.written))
         if not goal.value.is_algebraic and can_enclose(goal.value):
             use_intervals(sheet, goal.value)
-            left, right = f"enclose({left if right == '0' else self.code(goal.written)}, {{}})", "0"
+            left, right = f"enclose({self.code(goal.written)}, {{}})", "0"
         if goal.sign == "!=":
             sheet.check(f"abs({left}) > 0", note)
         elif left == "0":
@@ -151,7 +155,7 @@ class Writer:
         ends = ", ".join("None" if end is None else self.code(end) for end in step.ends)
         conditions = [f"{signs}.count_roots({ends}) == {len(step.roots_at_ends)}"]
         conditions += [f"{signs}({self.code(end)}) == 0" for end in step.roots_at_ends]
-        where = f"where {self._words(step.bounds)}" if step.bounds else "anywhere"
+        where = f"where {self.words(step.bounds)}" if step.bounds else "anywhere"
         for bound in step.bounds:  # one that is not typed as a bound on x is checked to be one
             if not bound.written.free_symbols <= {step.symbol, self.symbols[step.symbol]}:
                 sheet.check(
@@ -187,10 +191,11 @@ class Writer:
     def _cases(self, step: Cases) -> None:
         if not step.proofs:
             self.sheet.comment("One of the hypotheses is never true.")
-        self._aside().write(step.guard, "so one of the factors is 0")
+        for guard in step.guard:
+            self._aside().write((guard,), "so a factor is 0" if guard is step.guard[-1] else "")
         reason = f", {step.split.reason}" if step.split.reason else ""
         for number, (option, proof) in enumerate(zip(step.split.options, step.proofs, strict=True)):
-            words = f"Case {number + 1} of {len(step.proofs)}{reason}: {self._words(option)}."
+            words = f"Case {number + 1} of {len(step.proofs)}{reason}: {self.words(option)}."
             self.sheet.comment(words)
             self._aside().write(proof)
 
@@ -211,7 +216,7 @@ class Writer:
                 guard = replace(self, substitutions=self.substitutions + earlier, is_main=False)
                 if not _is_solved_already(each):
                     unknown = self.code(each.unknown)
-                    guard.write(each.guard, f"so {self._words((each.equation,))} fixes {unknown}")
+                    guard.write(each.guard, f"so {self.words((each.equation,))} fixes {unknown}")
                 values = {u: v.xreplace({each.unknown: each.value}) for u, v in values.items()}
                 values[each.unknown] = each.value
             sheet.memo[key] = sheet.code(sheet.define("solved", self._dict(values)))
@@ -236,7 +241,7 @@ class Writer:
             (fact,) = step.slacks.values()
             ours, theirs = (each.written.xreplace(self.symbols) for each in (goal, fact))
             if ours in (theirs, -theirs) and not fact.means and not fact.written.is_number:
-                sheet.comment(_joined(note, f"as {fact.reason or self._words((fact,))}") + ".")
+                sheet.comment(_joined(note, f"as {fact.reason or self.words((fact,))}") + ".")
                 return
         reasons = dict.fromkeys(fact.reason for fact in step.slacks.values() if fact.reason)
         if not reasons and self._as_multiple(step, note):
@@ -259,7 +264,7 @@ class Writer:
         difference = f"{self.code(goal.written)} - {right}"
         if self.substitutions:
             difference = f"({difference}){self.substitutions}"
-        because = "; ".join(reasons) or ("each slack stands for a hypothesis" if slacks else "")
+        because = "; ".join(reasons)
         sheet.check(self._is_zero(difference, goal.value + step.form), because)
         sheet.check(f"{plain}.is_{ASSUMPTIONS[goal.sign]}", note)
         self._offer(step, note)
@@ -287,10 +292,13 @@ class Writer:
         sign = ">" if goal.sign == ">=" and result.is_positive else goal.sign
         if not is_plain(result, sign):
             return False
-        used = self._words(tuple(step.slacks.values()))
-        quotient = self.put_in(goal.written.xreplace(self.symbols) / divisor.xreplace(self.symbols))
+        used = self.words(tuple(step.slacks.values()))
+        quotient = goal.written.xreplace(self.symbols) / divisor.xreplace(self.symbols)
         words = _joined(note, used and f"as {used}")
-        self.sheet.check(f"{function}({quotient}).is_{ASSUMPTIONS[sign]}", words)
+        if quotient.is_Rational:
+            self.sheet.comment(f"{words}.")
+        else:
+            self.sheet.check(f"{function}({self.put_in(quotient)}).is_{ASSUMPTIONS[sign]}", words)
         return True
 
     def _slacks(self, facts: Mapping[sympy.Symbol, Fact]) -> dict[sympy.Symbol, sympy.Symbol]:
@@ -301,7 +309,8 @@ class Writer:
             declared = self.sheet.memo.setdefault(("slacks", sign), [])
             names = [f"{letter}{i + 1}" for i in range(len(declared), len(slacks))]
             if names:
-                new = self.sheet.fresh(*names, assumption=ASSUMPTIONS[sign])
+                note = "to stand for what a hypothesis says has this sign"
+                new = self.sheet.fresh(*names, assumption=ASSUMPTIONS[sign], note=note)
                 declared += new if len(names) > 1 else [new]
             found |= dict(zip(slacks, declared, strict=False))
         return found
@@ -317,11 +326,15 @@ class Writer:
         """Offer the plain form to the box, with each hypothesis in place of its slack."""
         if not self.is_main:
             return
-        left, form, words = step.goal.written, step.form, _WORDS[step.goal.sign][0]
-        if _sides(left)[0] == 0:
-            left, form, words = -left, -form, _WORDS[step.goal.sign][1]
         values = {slack: fact.value.xreplace(self.symbols) for slack, fact in step.slacks.items()}
-        left, form = left.xreplace(self.symbols), _spelled_out(form.xreplace(self.symbols), values)
+        left, plain = step.goal.written.xreplace(self.symbols), step.form.xreplace(self.symbols)
+        if values and plain.xreplace(values) == left:
+            return  # it would only repeat the hypotheses
+        words, negated = _WORDS[step.goal.sign]
+        if _sides(left)[0] == 0:
+            left, words = -left, negated
+            plain = sympy.Mul(-1, plain, evaluate=False) if plain.is_Add else -plain
+        form = _spelled_out(plain, values)
         if left.is_Atom and left == form:  # that a parameter is positive needs no saying
             return
         if sympy.count_ops(form) + sympy.count_ops(left) <= _SHOWN:
