@@ -105,7 +105,10 @@ def _decimal(value: Any) -> Any:
 
 
 def _readable(value: Any) -> Any:
-    """Return a value with decimals for the numbers that involve the root of a polynomial."""
+    """Return a value with |u| for max(u, -u), and decimals for the roots of polynomials."""
+    if isinstance(value, _SYMBOLIC) and value.has(sympy.Max):
+        pairs = [m for m in value.atoms(sympy.Max) if len(m.args) == 2 and sum(m.args) == 0]
+        value = value.xreplace({m: sympy.Abs(m.args[0]) for m in pairs})
     if not isinstance(value, _SYMBOLIC) or not value.has(sympy.CRootOf):
         return value
     if isinstance(value, sympy.Expr) and value.is_number:

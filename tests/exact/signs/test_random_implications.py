@@ -13,7 +13,7 @@ from predprey.errors import TooLargeError
 from predprey.exact.deciding import clauses
 from predprey.exact.deciding.inequalities import example
 from predprey.exact.deciding.scripts import ASSUMPTIONS
-from predprey.exact.signs.showing import follows_plainly, show_implies
+from predprey.exact.signs.showing import has_plain_form, show_implies
 from predprey.scripts.sheet import Sheet
 
 SYMBOLS = sympy.symbols("x y z")
@@ -62,7 +62,8 @@ def outcome(seed):
     """Return "proved", "false" or "open". It fails if an implication is both proved and false."""
     given, conclusion, domain = implication(seed)
     signs = {symbol: ASSUMPTIONS[each] for symbol, each in domain.items()}
-    is_proved = follows_plainly(given, conclusion, signs, STEPS)
+    weaker = {kind: [x for x in signs if signs[x] == kind] for kind in ("nonnegative", "real")}
+    is_proved = has_plain_form(given, conclusion, STEPS, **weaker)
     failing = clauses.both(*map(clauses.read, given), clauses.read(conclusion, False))
     try:
         counterexample = example(failing, domain)

@@ -9,13 +9,13 @@ import sympy
 
 from predprey.errors import InputError, TooLargeError
 from predprey.exact.deciding import clauses, scripts
-from predprey.exact.deciding.clauses import Clause
+from predprey.exact.deciding.clauses import ANY, NONNEGATIVE, Clause
 from predprey.exact.deciding.evaluation import approximate, is_true
 from predprey.exact.deciding.floats import as_floats, exact_numbers, typed
 from predprey.exact.deciding.search import witness
 from predprey.exact.deciding.semialgebraic import Problem
 from predprey.exact.deciding.statements import Domain, Scope, Symbols, listed, statement
-from predprey.exact.signs.showing import follows_plainly
+from predprey.exact.signs.showing import has_plain_form
 from predprey.finding import Finding, all_of
 from predprey.model.formulas.singular import NOT_FINITE
 
@@ -178,8 +178,9 @@ def by_plain_form(given: list[Any], wanted: list[Any], domain: Domain, steps: in
         return False
     if statements.has(*NOT_FINITE, sympy.I):
         return False
-    signs = {symbol: scripts.ASSUMPTIONS[signs] for symbol, signs in domain.items()}
-    return follows_plainly(statements[:-1], statements[-1], signs, steps)
+    nonnegative, real = ([x for x in domain if domain[x] == s] for s in (NONNEGATIVE, ANY))
+    *premises, conclusion = statements
+    return has_plain_form(premises, conclusion, steps, nonnegative=nonnegative, real=real)
 
 
 def for_all(domain: Domain, given: list[Any]) -> str:

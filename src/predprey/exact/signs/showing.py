@@ -8,7 +8,7 @@ import sympy
 from predprey.exact.signs.facts import FALSE, read
 from predprey.exact.signs.functions import Atoms, is_zero
 from predprey.exact.signs.samples import sample_points
-from predprey.exact.signs.search import STEPS, prove
+from predprey.exact.signs.search import prove
 from predprey.exact.signs.writing import Writer
 from predprey.scripts.sheet import Sheet
 
@@ -72,23 +72,6 @@ def show_equal(
         show_implies(sheet, given, sympy.Eq(*entries, evaluate=False), note)
 
 
-def follows_plainly(
-    given: Iterable[Any], conclusion: Any, signs: Mapping[sympy.Symbol, str], steps: int = STEPS
-) -> bool:
-    """Return whether a plain form proves an implication, wherever its conclusion is defined.
-
-    `signs` has sympy's assumption for each symbol, such as "positive". False means only that no
-    proof was found within the budget of `steps`.
-    """
-    signed = {s: sympy.Symbol(s.name, **{sign: True}) for s, sign in signs.items()}
-
-    def value_of(written: sympy.Expr) -> sympy.Expr:
-        return written.xreplace(signed)
-
-    hypotheses = tuple(item for each in given for item in read(each, value_of))
-    return prove(hypotheses, read(conclusion, value_of), steps) is not None
-
-
 def has_plain_form(
     given: Iterable[Any],
     conclusion: Any,
@@ -97,7 +80,11 @@ def has_plain_form(
     nonnegative: Iterable[sympy.Symbol] = (),
     real: Iterable[sympy.Symbol] = (),
 ) -> bool:
-    """Return whether a search of so many steps proves an implication, as `show_implies` would."""
+    """Return whether a search of so many steps proves an implication, as `show_implies` would.
+
+    It needs no sheet, and symbols are positive unless they are listed. A proof shows that the
+    conclusion is never false, and may leave open whether it is always defined.
+    """
     given = list(given)
     weaker = dict.fromkeys(nonnegative, "nonnegative") | dict.fromkeys(real, "real")
     signed = _signed_symbols(Sheet(), [*given, conclusion], weaker)
