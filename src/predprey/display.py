@@ -105,10 +105,7 @@ def _decimal(value: Any) -> Any:
 
 
 def _readable(value: Any) -> Any:
-    """Return a value with |u| for max(u, -u), and decimals for the roots of polynomials."""
-    if isinstance(value, _SYMBOLIC) and value.has(sympy.Max):
-        pairs = [m for m in value.atoms(sympy.Max) if len(m.args) == 2 and sum(m.args) == 0]
-        value = value.xreplace({m: sympy.Abs(m.args[0]) for m in pairs})
+    """Return a value with decimals for the numbers that involve the root of a polynomial."""
     if not isinstance(value, _SYMBOLIC) or not value.has(sympy.CRootOf):
         return value
     if isinstance(value, sympy.Expr) and value.is_number:
@@ -130,6 +127,11 @@ def _with_decimals(formula: sympy.Basic) -> sympy.Basic:
     return formula.func(*parts)
 
 
+def _is_absolute_value(maximum: sympy.Max) -> bool:
+    """Return whether a maximum is max(u, -u), which is how a model holds abs(u)."""
+    return len(maximum.args) == 2 and sum(maximum.args) == 0
+
+
 class _TextPrinter(StrPrinter):
     """sympy's printer of plain text, with relations and logic as a reader would write them."""
 
@@ -139,6 +141,11 @@ class _TextPrinter(StrPrinter):
     def _print_Relational(self, expr: sympy.Rel) -> str:
         sign = "=" if expr.rel_op == "==" else expr.rel_op
         return f"{text(expr.lhs)} {sign} {text(expr.rhs)}"
+
+    def _print_Max(self, expr: sympy.Max) -> str:
+        if _is_absolute_value(expr):
+            return f"abs({self._print(expr.args[0])})"
+        return str(self._print_LatticeOp(expr))
 
     def _print_And(self, expr: sympy.And) -> str:
         return str(self.stringify(expr.args, " and ", PRECEDENCE["And"]))
@@ -203,6 +210,11 @@ class _Printer(LatexPrinter):
         return latex_name(expr.name)
 
     _print_Dummy = _print_Symbol
+
+    def _print_Max(self, expr: sympy.Max, exp: str | None = None) -> str:
+        if _is_absolute_value(expr):
+            return str(self._print_Abs(sympy.Abs(expr.args[0], evaluate=False), exp))
+        return str(super()._print_Max(expr, exp))
 
     def _hprint_Function(self, func: str) -> str:
         """Write a delayed state like the state itself. sympy's own functions keep their form."""

@@ -11,8 +11,8 @@ from typing import Any
 import sympy
 
 from predprey.errors import ComputationError
-from predprey.exact.at_values.solutions import show_no_others, show_vanishes
 from predprey.exact.at_values.places import Place, simplifier
+from predprey.exact.at_values.solutions import show_no_others, show_vanishes
 from predprey.exact.equilibrium import Equilibrium
 from predprey.exact.intervals.balls import fraction
 from predprey.exact.reduced import ReducedModel

@@ -9,8 +9,8 @@ import sympy
 
 from predprey.errors import ComputationError
 from predprey.finding import Finding
-from predprey.scripts.printing import number_text
 from predprey.scripts.intervals import use_intervals
+from predprey.scripts.printing import number_text
 from predprey.scripts.sheet import Sheet
 
 _OPERATORS = {-1: "<", 0: "==", 1: ">"}
