@@ -104,3 +104,8 @@ def test_named_coefficients_do_not_look_like_parameters():
     rates = {"x": "x*(1 - x/K) - c1*x*y/(h + x)", "y": "c2*x*y/(h + x) - d*y - q*y^2"}
     model = Model(rates, dict.fromkeys(["K", "c1", "c2", "h", "d", "q"], 1))
     assert "$q_{0} = " in pp.characteristic_polynomial(model)._repr_markdown_()
+
+
+def test_a_state_that_equals_an_absent_one():
+    model = pp.Model({"x": "x*(s - s*x - y + 1)", "y": "y*(x - z)", "z": "z*(y - 1)"}, {"s": 3})
+    assert len(pp.symbolic_equilibria(model)) >= 3

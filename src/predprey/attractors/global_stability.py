@@ -199,7 +199,7 @@ def _attempt(name: str, method: Callable[[], Finding]) -> Finding:
         with tracing.step(logger, name), budget(METHOD_SECONDS):
             found = method()
     except ComputationError as error:
-        return undecided(f"One method gave up: {error}.")
+        return undecided(f"One method was stopped: {error}.")
     logger.debug("%s: %s. %s", name, found.verdict, found.reason)
     return found
 
@@ -222,7 +222,7 @@ def obstacle(model: Model, target: Equilibrium, known: Equilibria) -> Finding | 
         evidence: Evidence = "numerical" if certified(rival) is None else "certified"
     elif stable := [e for e in others if e.stability == "stable"]:
         rival = stable[0]
-        reason = f"Starts near the stable equilibrium {display.text(rival.shown)} tend to that."
+        reason = f"Starts near the stable equilibrium {display.text(rival.shown)} tend to it."
         evidence = evidence_for_stability(rival)
     else:
         return None

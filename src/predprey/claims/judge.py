@@ -36,6 +36,7 @@ from predprey.claims.read.notation import Notation
 from predprey.claims.refute.search import SOLVER_SECONDS, Search, examine
 from predprey.claims.report.wording import label
 from predprey.claims.scripts.at_values.logic import show_for_every_choice
+from predprey.claims.scripts.at_values.solvers import show_solvers_witness
 from predprey.errors import ComputationError, InputError, PredPreyError, one_of
 from predprey.exact.at_values.places import shown_by
 from predprey.exact.certificates.steps import undecided
@@ -279,7 +280,7 @@ def _decide(question: Question, search: bool, most: int | None = None) -> Findin
         elif search and (found := searcher.following(attempt.witness)) is not None:
             return found
         elif _is_exact(question):  # the search cannot repeat an irrational or borderline witness
-            solvers_own = attempt
+            solvers_own = shown_by(attempt, show_solvers_witness, question, attempt.witness)
     if search:
         with tracing.step(logger, "the search for a counterexample"):
             found = searcher.run()
@@ -330,7 +331,10 @@ def _at_values(question: Question) -> Finding:
     if found.verdict != "undecided" or found in (UNMET, ABSENT):
         return found
     for attempt in _attempts(question):  # algebra can reach a point on a continuum
-        if attempt.holds or (attempt.verdict == "refuted" and _is_exact(question)):
+        if attempt.holds:
+            return replace(attempt, evidence="certified")
+        if attempt.verdict == "refuted" and _is_exact(question):
+            attempt = shown_by(attempt, show_solvers_witness, question, attempt.witness)
             return replace(attempt, evidence="certified")
     return found
 

@@ -263,7 +263,8 @@ def _closed_forms(
     steps = {x: x for i, x in enumerate(states) if all(i != j for j, _, _ in solved)}
     values = dict(steps)
     for x, top, bottom in reversed(solved):
-        step = ring.factored(top, bottom).xreplace({y: 0 for y, v in values.items() if v == 0})
+        zeros = {y: sympy.S.Zero for y, value in values.items() if value == 0}
+        step = ring.factored(top, bottom).xreplace(zeros)
         values[states[x]] = value = factor(step.xreplace(values))
         much_shorter = sympy.count_ops(step) + _WORTH_A_STEP < sympy.count_ops(value)
         steps[states[x]] = step if much_shorter else value

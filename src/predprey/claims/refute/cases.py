@@ -43,6 +43,10 @@ from predprey.exact.equilibrium import Equilibrium
 from predprey.exact.reduced import ReducedModel
 from predprey.finding import STRONGEST_FIRST, Finding, Verdict, all_of
 
+_FAILS_IN_DOUBT = (
+    "The conclusion is false, but we could not decide whether the hypotheses are true."
+)
+
 
 @dataclass(frozen=True)
 class Case(Instance):
@@ -140,7 +144,7 @@ class Case(Instance):
         if found.verdict != "refuted":
             return found
         if (doubt := _first(given, "undecided")) is not None:
-            return undecided(f"The claim fails, but a hypothesis is open. {doubt.reason}".strip())
+            return undecided(f"{_FAILS_IN_DOUBT} {doubt.reason}".strip())
         kinds = [each.evidence for each in (found, *given) if each.evidence]
         places = {f"{name}.{x}": c for name in binding for x, c in self.place(name, binding)}
         evidence = max(kinds, key=STRONGEST_FIRST.index)
@@ -214,7 +218,12 @@ class Case(Instance):
         if (doubt := _first(failures.values(), "undecided")) is not None:
             return undecided(doubt.reason)
         kinds = [found.evidence for found in failures.values() if found.evidence]
-        reason = " ".join(["It is true of none.", *(found.reason for found in failures.values())])
+        reason = " ".join(
+            [
+                "No such equilibrium has that property.",
+                *(found.reason for found in failures.values()),
+            ]
+        )
         evidence = max(kinds, key=STRONGEST_FIRST.index)
         return shown_by(Finding("refuted", evidence, reason, parts=failures), *work)
 
@@ -223,7 +232,7 @@ class Case(Instance):
         left, right = self.here.value(relation.left), self.here.value(relation.right)
         sign = self.sign(left - right, binding)
         if None in (sign, self.sign(left, binding), self.sign(right, binding)):
-            return undecided("A side is undefined here, or cannot be told from the other.")
+            return undecided("One side is undefined, or the two are too close to compare.")
         sides = [display.text(self.number(side, binding)) for side in (left, right)]
         reason = f"Both sides are {sides[0]}."
         if sign:
@@ -272,7 +281,7 @@ class Case(Instance):
             if not (rests := counting.is_at_rest(self, form.point, binding)).holds:
                 return rests
             if len(found := self.matches(form.point, binding)) != 1:
-                return self._on_continuum(form)
+                return self._on_continuum(form, binding)
             (e,) = found
         if form.name in LOCAL:
             verdict = dynamics.local(self.flow, e, form.name)
@@ -282,13 +291,16 @@ class Case(Instance):
             return verdict
         return shown_by(verdict, logic.show_at_point, self, form.point, binding, e, verdict)
 
-    def _on_continuum(self, form: Form) -> Finding:
+    def _on_continuum(self, form: Form, binding: Binding) -> Finding:
         """Stability at a point that is not isolated: we can only see whether a mode grows."""
         grows = clauses.read(sufficient(self.here, Form("unstable", form.point)))
         if form.name == "saddle" or not evaluation.is_true(grows, {}):
-            return undecided(f"{form.point} is not an isolated equilibrium that we can list.")
-        reason = f"The linearisation at {form.point} has a growing mode."
-        return self.decided(form.name == "unstable", {}, reason)
+            return undecided(
+                f"{form.point} is not an isolated equilibrium, so its type is unknown."
+            )
+        reason = f"An eigenvalue at {form.point} has a positive real part, so it is unstable."
+        found = self.decided(form.name == "unstable", {}, reason)
+        return shown_by(found, logic.show_growing_mode, self, form.point, binding)
 
     def _property(self, form: Form, binding: Binding) -> Finding:
         """A form about all solutions, such as `bounded` or `cycle`."""
@@ -361,7 +373,8 @@ class Case(Instance):
         if cycles := dynamics.stable_cycles(self.flow):
             cycle = cycles[0]
             reason = (
-                f"Collocation finds a stable cycle of period {cycle.period:.6g}; a run closes it."
+                f"Collocation finds a stable cycle of period {cycle.period:.6g}, and a simulation "
+                "of one period returns to its start."
             )
             extent = {"min": cycle.min, "max": cycle.max}
             found = Finding("holds", "numerical", reason, details=extent)

@@ -1,9 +1,12 @@
 """Whether a point exists at one set of values, whether it is unique, and how many there are."""
 
+import sympy
+
 from predprey import display
 from predprey.claims.meaning.instance import ABSENT, INCOMPLETE, Binding, Instance
-from predprey.claims.prove.conditions import necessary, two_of
+from predprey.claims.prove.conditions import any_like, necessary, two_of
 from predprey.claims.read.forms import FEASIBLE, Count, Form
+from predprey.claims.read.notation import Point
 from predprey.claims.scripts.at_values import counts
 from predprey.claims.scripts.at_values.logic import show_each
 from predprey.errors import InputError
@@ -72,8 +75,19 @@ def counted(case: Instance, count: Count, binding: Binding) -> Finding:
     if pair is None or (alone := implies(*pair)).verdict == "undecided":
         return undecided(INCOMPLETE)
     if alone.holds:
-        return case.decided(True, {}, "There is one such equilibrium, and any two are equal.")
-    return case.decided(False, {}, "There are at least two such equilibria.", two=alone.witness)
+        one = case.decided(True, {}, "There is one such equilibrium, and any two are equal.")
+        return shown_by(one, counts.show_exactly, case, count.point, binding)
+    two = case.decided(False, {}, "There are at least two such equilibria.", two=alone.witness)
+    points = [_placed(any_like(case.here, count.point, label), alone) for label in "PQ"]
+    return shown_by(two, counts.show_on_continuum, case, points)
+
+
+def _placed(point: Point, found: Finding) -> Point:
+    """A point with a solver's witness put in. An unknown that the witness lacks may be anything."""
+    return {
+        x: c.xreplace({s: sympy.S(found.witness.get(s.name, 1)) for s in c.free_symbols})
+        for x, c in point.items()
+    }
 
 
 def _starred(case: Instance, form: Form, binding: Binding) -> Finding:
@@ -98,8 +112,12 @@ def _exists_by_algebra(case: Instance, name: str) -> Finding:
     if none.verdict == "undecided":
         return undecided(INCOMPLETE)
     if none.holds:
-        return case.decided(False, {}, f"There is no equilibrium of the form {name}.")
-    return case.decided(True, {}, "There is such an equilibrium.", at=none.witness)
+        found = case.decided(False, {}, f"There is no equilibrium of the form {name}.")
+        return shown_by(found, counts.show_matches, case, name, {})
+    found = case.decided(True, {}, "There is such an equilibrium.", at=none.witness)
+    if not case.question.is_pattern(name):
+        return found
+    return shown_by(found, counts.show_on_continuum, case, [_placed(case.here.point(name), none)])
 
 
 def _listed(case: Instance, is_true: bool, found: list[Equilibrium], binding: Binding) -> Finding:
@@ -122,7 +140,7 @@ def _why_absent(case: Instance, name: str, binding: Binding) -> str:
         place = tuple(value for _, value in case.place(name, binding))
     except InputError:
         return f"The formulas of {name} have no real value."
-    fault = "is not admissible"
+    fault = "has a population that is not positive"
     if any(case.here.off_totals(case.here.point(name))):
         fault = "does not have the totals of the initial values"
     return f"The formulas give {name} = {display.text(place)}, which {fault}."

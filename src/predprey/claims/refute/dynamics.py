@@ -33,7 +33,9 @@ from predprey.steady.equilibria import equilibria_in_all_states
 from predprey.systems.linear import Linear
 from predprey.systems.vector_field import VectorField
 
-MARGINAL = undecided("The linearisation is marginal there, and does not decide.")
+MARGINAL = undecided(
+    "The linearisation is marginal there: the largest real part of an eigenvalue is 0."
+)
 NOT_TRIED = undecided("")  # by a quick look at one of many parameter sets
 _SHOWN_EIGENVALUES = 4
 _MOST_TURN = 0.5  # radians between two points of a contour; well below pi, so no turn is missed
@@ -56,7 +58,7 @@ def local(model: Model, e: Equilibrium, name: str) -> Finding:
         if e.singular or _growing_by_argument_principle(
             model, e.restricted(model.states)
         ) != growing(e):
-            return undecided("A second method did not confirm the number of growing modes.")
+            return undecided("Two methods did not agree on the number of unstable eigenvalues.")
         reason += ", by the rightmost roots and by the argument principle"
     elif not e.singular:
         reason = f"At {display.text(e.state)} it is {_type(e)}"
@@ -64,7 +66,7 @@ def local(model: Model, e: Equilibrium, name: str) -> Finding:
     if name == "saddle" and e.stability == "unstable":
         if model.is_delayed or e.kind == "degenerate":
             return undecided(
-                "It is unstable, but has no type: a mode is neutral, or it has delays."
+                "It is unstable, but with delays or a zero eigenvalue we do not call it a saddle."
             )
         true = e.kind.startswith("saddle")
     found = Finding("holds" if true else "refuted", evidence, f"{reason}.", details=details)

@@ -7,17 +7,16 @@ counts those roots by the argument principle.
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import sympy
 
 from predprey import display
 from predprey.errors import ComputationError
+from predprey.exact.at_values import singular
 from predprey.exact.at_values.equilibria import System
 from predprey.exact.at_values.places import Place
 from predprey.exact.equilibrium import Equilibrium
-from predprey.model.formulas.singular import limit, substituted
 from predprey.model.model import Model
 from predprey.scripts.sheet import Sheet
 
@@ -66,20 +65,31 @@ def show_stability(sheet: Sheet, model: Model, e: Equilibrium) -> None:
     place = system.equilibrium(e)
     if ("stability", place.name) in sheet.memo:
         return
-    if e.singular:
-        _show_growth_on_axis(system, place)
+    if e.singular and e.stability == "stable":
+        singular.show_decay(system, place, -e.eigenvalues[0].real)
+    elif e.singular:
+        singular.show_growth(system, place)
     elif system.equations.past:
         _show_with_delays(system, place, e)
-    elif len(model.states) == 1:
-        (x,) = model.states
-        flow = system.flow()
-        slope = sheet.alias(f"{sheet.code(flow.jacobian())}[0]", sheet.value(flow.rate(x)).diff(x))
-        place.show_sign(slope, -1 if e.stability == "stable" else 1, f"so it is {e.stability}")
-    elif len(model.states) == 2:
-        _show_in_plane(system, place, e.stability == "stable")
     else:
-        _show_by_hurwitz(system, place, e.stability == "stable")
+        show_by_jacobian(system, place, e.stability == "stable")
     sheet.memo["stability", place.name] = True
+
+
+def show_by_jacobian(system: System, place: Place, is_stable: bool) -> None:
+    """Show that all eigenvalues at a point have negative real parts, or that one has a positive."""
+    sheet, flow = system.sheet, system.flow()
+    if flow.past:
+        raise ComputationError("the model has delays")
+    if len(flow.states) == 1:
+        jacobian = flow.jacobian()
+        slope = sheet.alias(f"{sheet.code(jacobian)}[0]", sheet.value(jacobian)[0])
+        note = f"so {place.name} is {'stable' if is_stable else 'unstable'}"
+        place.show_sign(slope, -1 if is_stable else 1, note)
+    elif len(flow.states) == 2:
+        _show_in_plane(system, place, is_stable)
+    else:
+        _show_by_hurwitz(system, place, is_stable)
 
 
 def show_whether_saddle(sheet: Sheet, model: Model, e: Equilibrium) -> None:
@@ -261,26 +271,3 @@ def _show_with_delays(system: System, place: Place, e: Equilibrium) -> None:
     sheet.function(_WINDING)
     count = f"winding_number(lambdify({sheet.code(z)}, {function}), {sheet.code(radius)})"
     sheet.check(f"{count} == 0", f"so {place.name} is stable")
-
-
-def _show_growth_on_axis(system: System, place: Place) -> None:
-    """Where there is no Jacobian, show that an absent state grows while the others rest."""
-    sheet, flow = system.sheet, system.flow()
-    for x in flow.states if not flow.past and place.box is None else ():
-        others = {y: c for y, c in place.values.items() if y != x}
-        rates: list[Any] = [substituted(rate, others) for rate in sheet.value(flow.rates)]
-        i = flow.states.index(x)
-        if place.values[x] != 0 or None in rates or any(rates[:i] + rates[i + 1 :]):
-            continue
-        if (growth := limit(rates[i] / x, [x])) is not None and growth.is_positive:
-            note = f"the rates where only {sheet.code(x)} differs from {place.name}"
-            code = f"{sheet.code(flow.rates)}.subs({sheet.code(others)})"
-            line = sheet.code(sheet.define("on_line", code, note=note))
-            sheet.check(
-                f"{line} == {line}[{i}] * eye({len(rates)})[:, {i}]", "that line is invariant"
-            )
-            name = sheet.code(x)
-            note = f"{name} grows along it, so {place.name} is unstable"
-            sheet.check(f"limit({line}[{i}] / {name}, {name}, 0) > 0", note)
-            return
-    raise ComputationError("the equations have no Jacobian there")

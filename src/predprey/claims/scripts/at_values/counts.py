@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 
 from predprey.claims.meaning.instance import Binding, Instance
+from predprey.claims.read.notation import Point
 from predprey.claims.scripts.at_values.points import WrittenCase
+from predprey.claims.scripts.at_values.relations import exact_number
+from predprey.exact.at_values.places import Place
 from predprey.exact.equilibrium import Equilibrium
 from predprey.scripts.sheet import Sheet
 
@@ -40,6 +43,20 @@ def show_exactly(sheet: Sheet, case: Instance, name: str, binding: Binding) -> N
     else:
         absent = {x for x in question.absent_states(name) if x.name not in question.model.signed}
         written.show_listed(name, absent)
+
+
+def show_on_continuum(sheet: Sheet, case: Instance, points: Sequence[Point]) -> None:
+    """Show different equilibria that a solver has found, and that no list has."""
+    written, places = WrittenCase.of(sheet, case), list[Place]()
+    for point in points:
+        values = {x: exact_number(c) for x, c in point.items()}
+        place = Place(sheet, (sheet.let("equilibrium", values),), None, values)
+        written.system.show_at_rest(place)
+        written.system.show_positive(place, [x for x, c in values.items() if c > 0])
+        for other in places:
+            x = next(x for x in values if values[x] != other.values[x])
+            sheet.check(f"{place.code(x)} != {other.code(x)}", "so there are two")
+        places.append(place)
 
 
 def show_at_least(

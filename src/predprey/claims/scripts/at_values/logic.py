@@ -8,6 +8,7 @@ import sympy
 from predprey.claims.meaning.instance import Binding, Instance
 from predprey.claims.read.forms import Form, formulas
 from predprey.claims.scripts.at_values.points import WrittenCase
+from predprey.exact.at_values.stability import show_by_jacobian
 from predprey.exact.equilibrium import Equilibrium
 from predprey.finding import Finding
 from predprey.model.formulas.expression import normalise
@@ -80,6 +81,13 @@ def show_at_point(
     """Show that a point which is given by formulas is an equilibrium, and what was found of it."""
     WrittenCase.of(sheet, case).identify(name, binding, e)
     found.write(sheet)
+
+
+def show_growing_mode(sheet: Sheet, case: Instance, name: str, binding: Binding) -> None:
+    """Show that a point is an equilibrium, perhaps one of a continuum, and that it is unstable."""
+    written = WrittenCase.of(sheet, case)
+    written.show_at_rest(name, binding)
+    show_by_jacobian(written.system, written.place(name, binding), is_stable=False)
 
 
 def show_certificate(

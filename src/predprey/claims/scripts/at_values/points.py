@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from predprey.claims.meaning.instance import INCOMPLETE, Binding, Instance
+from predprey.claims.meaning.instance import Binding, Instance
 from predprey.claims.read.vocabulary import LINEARISED
 from predprey.claims.scripts.terms import Terms
 from predprey.errors import ComputationError
@@ -207,8 +207,6 @@ class WrittenCase:
             if set(e.absent) <= absent and not any(e.known.sign(x) for x in absent)
         ]
         try:
-            if not self.case.equilibria.complete:
-                raise ComputationError(INCOMPLETE)
             self.system.show_all(listed, absent, name)
         except ComputationError:
             self.system.show_several(listed, name)
