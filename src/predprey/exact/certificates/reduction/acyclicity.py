@@ -17,6 +17,8 @@ import numpy as np
 import sympy
 
 from predprey import display
+from predprey.exact.at_values.places import shown_by
+from predprey.exact.certificates.reduction import scripts
 from predprey.exact.certificates.bounds.regions import on_face
 from predprey.exact.certificates.equilibrium_box import sign_at
 from predprey.exact.certificates.flow import Flow
@@ -50,9 +52,11 @@ def boundary_is_left(
         return undecided("The equilibria on the boundary are not all known.")
     rates = {x: on_face(f, *extinct) for x, f in flow.rates.items() if x not in extinct}
     faces = _invariant_faces(flow, rates, totals)
-    if faces is None or not _is_acyclic(rates, faces, len(rates) - held):
+    order = None if faces is None else _acyclic_order(rates, faces, len(rates) - held)
+    if faces is None or order is None:
         return undecided("The boundary may carry a cycle.")
     details: dict[str, object] = {"invariant faces": [" = ".join(map(str, (*f, 0))) for f in faces]}
+    invaders = []
     for other in known:
         has_extinct_state = any(sign_at(other, x) == 1 for x in extinct)
         if other is target or has_extinct_state:
@@ -63,8 +67,11 @@ def boundary_is_left(
         if invader is None:
             return undecided(f"Nothing is shown to invade {display.text(other.state)}.")
         details[f"grows near {display.text(other.state)}"] = invader
+        invaders.append((other, invader))
     statement = "the boundary carries no cycle, and each other equilibrium on it is invaded"
-    return claim(flow.established(), statement, details)
+    found = claim(flow.established(), statement, details)
+    steps = (flow, known, tuple(extinct), faces, order, invaders)
+    return shown_by(found, scripts.write_boundary, *steps)
 
 
 def _groups(states: Sequence[sympy.Symbol]) -> Iterator[Group]:
@@ -92,22 +99,23 @@ def _invariant_faces(flow: Flow, rates: Point, totals: list[sympy.Expr]) -> list
     return invariant
 
 
-def _is_acyclic(rates: Point, faces: list[Group], dimension: int) -> bool:
-    """Return whether the invariant faces are shown to carry no cycle.
+def _acyclic_order(rates: Point, faces: list[Group], dimension: int) -> list[sympy.Symbol] | None:
+    """Return None unless the invariant faces are shown to carry no cycle.
 
-    Two sides of a polygon form no loop. Nor does a single face on which the states form a cascade,
-    that is, can be ordered so that each rate depends only on its own state and on earlier ones.
+    Two sides of a polygon form no loop, and the result is then empty. Nor does a single face on
+    which the states form a cascade: the result is their order, in which each rate depends only on
+    its own state and on earlier ones.
     """
     if not faces or (dimension <= 2 and len(faces) <= 2):
-        return True
+        return []
     if len(faces) > 1:
-        return False
+        return None
     (face,) = faces
     depends_on = {x: on_face(f, *face).free_symbols - {x} for x, f in rates.items()}
-    ordered = set(face)
-    while ready := {x for x in rates if x not in ordered and depends_on[x] <= ordered}:
-        ordered |= ready
-    return ordered == set(rates)
+    order = list(face)
+    while ready := [x for x in rates if x not in order and depends_on[x] <= set(order)]:
+        order += ready
+    return order[len(face) :] if len(order) == len(rates) else None
 
 
 def _invader(flow: Flow, at: Equilibrium) -> sympy.Expr | None:

@@ -23,6 +23,8 @@ from typing import Any
 import sympy
 
 from predprey.exact.algebra.polynomials import Polynomial, rational
+from predprey.exact.at_values.places import shown_by
+from predprey.exact.certificates.reduction import scripts
 from predprey.exact.certificates.combination import numerators
 from predprey.exact.certificates.flow import Flow, reduced
 from predprey.exact.certificates.reading import Point
@@ -70,11 +72,13 @@ def areas_shrink(flow: Flow, factors: Sequence[sympy.Expr], chart: Point, degree
             continue
         monomials = [sympy.Mul(*(factors[i] for i in choice)) for choice in choices]
         details: dict[str, Any] = {"in the states": list(flow.states), "J[2]": compound}
-        for block, row in zip(blocks, coefficients, strict=True):
-            name = " + ".join(f"|z{i + 1}|" for i in block)
-            details[f"weight of {name}"] = weighted_sum(row, monomials)
+        rows = zip(blocks, coefficients, strict=True)
+        weights = {block: weighted_sum(row, monomials) for block, row in rows}
+        for block, weight in weights.items():
+            details["weight of " + " + ".join(f"|z{i + 1}|" for i in block)] = weight
         statement = "along z' = J[2] z, the largest of these sums over its weight falls"
-        return claim(flow.established(), statement, details)
+        found = claim(flow.established(), statement, details)
+        return shown_by(found, scripts.write_compound, flow, chart, compound, weights)
     return nothing
 
 

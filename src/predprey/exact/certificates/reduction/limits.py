@@ -31,6 +31,7 @@ from predprey.exact.certificates.equilibrium_box import EquilibriumBox
 from predprey.exact.certificates.flow import HUGE, Flow
 from predprey.exact.certificates.planar import poincare_bendixson
 from predprey.exact.certificates.planar.dulac import no_closed_orbit
+from predprey.exact.certificates.reduction import scripts
 from predprey.exact.certificates.reduction.acyclicity import MAX_STATES, boundary_is_left
 from predprey.exact.certificates.reduction.compound import areas_shrink
 from predprey.exact.certificates.reduction.totals import Totals, converging_totals
@@ -151,7 +152,8 @@ class Reduction:
             interior = step()
             if interior.holds:
                 reason = f"{limits}, which leaves a smaller system. {why}" if limits else why
-                return replace(found, reason=reason, parts={**found.parts, label: interior})
+                found = replace(all_of({**found.parts, label: interior}), reason=reason)
+                return shown_by(found, scripts.write_on_totals, self.flow, self.known, found)
         return undecided("No proof was found by a limiting system or a compound matrix.")
 
     def _interior_arguments(
@@ -168,23 +170,25 @@ class Reduction:
                 why = poincare_bendixson.conclusion(interior=False)
             else:
                 why = "It has one state."
-            yield "inside", lambda: hypothesis(self.flow.established(), statement), why
+            inside = hypothesis(self.flow.established(), statement)
+            yield "inside", lambda: shown_by(inside, Sheet.comment, inside.reason), why
         if dimension == 2:
-            flow, factors, chart = totals.eliminate(0)
-            scale = {x: self.box.near[x] for x in flow.states}
+            left = [x for x in self.flow.states if x not in totals.eliminated(0)]
+            dulac = partial(no_closed_orbit, scale={x: self.box.near[x] for x in left})
             why = poincare_bendixson.conclusion(interior=True)
-            yield "Dulac", partial(no_closed_orbit, flow, scale, factors, chart), why
+            yield "Dulac", partial(self._at_totals, totals, 0, dulac), why
         # Where a total appears in the equations, as N does in S I / N, put its limit in its place.
         model = self.flow.model
         equations = {x: rate.subs(totals.limits) for x, rate in model.equations.items()}
         if equations != model.equations and not any(total.is_Symbol for total in totals.limits):
             simpler = replace(model, equations=equations, control=None)
-            yield "limiting system", partial(self._judge_model, simpler), "That converges."
+            why = "That converges."  # its script would have to derive the simpler equations
+            yield "limiting system", lambda: replace(self._judge_model(simpler), work=None), why
         if dimension == 3 and is_interior and model.is_rational:
             why = "By Li and Muldowney's theorem: it is uniformly persistent, and areas shrink."
             for degree, from_end in product(_WEIGHT_DEGREES, range(1, totals.choices + 1)):
-                flow, factors, chart = totals.eliminate(-from_end)
-                yield "compound matrix", partial(areas_shrink, flow, factors, chart, degree), why
+                theorem = partial(areas_shrink, degree=degree)
+                yield "compound matrix", partial(self._at_totals, totals, -from_end, theorem), why
 
     def _stable(self) -> Finding:
         """Return whether the target is proved stable. With delays its eigenvalues are numerical."""
@@ -201,17 +205,25 @@ class Reduction:
         size = self.box.near[x]
         if size == 0:
             found = hypothesis(flow.established(), f"{x} is absent from the equilibrium too")
-            return replace(found, work=partial(Sheet.comment, words=found.reason))
+            return shown_by(found, Sheet.comment, found.reason)
         small = [z <= size / (HUGE if y == x else _VANISHING) for z, y in flow.inputs.items()]
         at_record_low = [z >= x for z in flow.past if flow.inputs[z] == x]
         found = flow.check(flow.rates[x] > 0, [*small, *at_record_low])
-        found = replace(found, work=partial(_write_survives, flow, x, [*small, *at_record_low]))
+        found = shown_by(found, scripts.write_survives, flow, x, [*small, *at_record_low])
         return hypothesis(found, f"{x} rises when every state is small")
 
     def _limiting_system(self, extinct: list[sympy.Symbol]) -> Finding:
         """Return the verdict for the model in which some states are 0."""
-        found = self._judge_without(extinct)
-        return replace(found, work=partial(_write_limiting_system, self.flow, extinct, found))
+        flow, found = self.flow, self._judge_without(extinct)
+        zeros = {z: sympy.S.Zero for z, x in flow.inputs.items() if x in extinct}
+        survivors = [x for x in flow.states if x not in extinct]
+        return shown_by(found, scripts.write_in_smaller_system, flow, zeros, survivors, found)
+
+    def _at_totals(self, totals: Totals, index: int, theorem: Callable[..., Finding]) -> Finding:
+        """Return a theorem's finding for the system that `totals.eliminate(index)` leaves."""
+        flow, factors, chart = totals.eliminate(index)
+        found, values = theorem(flow, factors=factors, chart=chart), totals.eliminated(index)
+        return shown_by(found, scripts.write_in_smaller_system, self.flow, values, flow.states, found)
 
     def _judge_without(self, dropped: list[sympy.Symbol]) -> Finding:
         """Return the verdict for the model without some states, which are 0 or act on no other."""
@@ -231,22 +243,6 @@ class Reduction:
         found = self.judge(model, {name: self.target.state[name] for name in model.equations})
         rates = {f"{name}'": rate for name, rate in model.equations.items()}
         return replace(found, details={**rates, **found.details})
-
-
-def _write_survives(flow: Flow, x: sympy.Symbol, where: list[Any], sheet: Sheet) -> None:
-    written = WrittenFlow.of(sheet, flow)
-    note = f"{sheet.code(x)} rises when every state is small, so it does not die out too"
-    written.check(relation(written.rate(x), ">"), note, where)
-
-
-def _write_limiting_system(
-    flow: Flow, extinct: list[sympy.Symbol], found: Finding, sheet: Sheet
-) -> None:
-    written = WrittenFlow.of(sheet, flow)
-    zeros = {z: sympy.S.Zero for z, x in flow.inputs.items() if x in extinct}
-    sheet.comment("By Markus's theorem, it is now enough that the system that is left converges.")
-    with written.smaller([x for x in flow.states if x not in extinct], zeros):
-        found.write(sheet)
 
 
 def _names(states: Sequence[sympy.Symbol]) -> str:

@@ -12,6 +12,8 @@ from functools import cached_property
 import sympy
 
 from predprey import display
+from predprey.exact.at_values.places import shown_by
+from predprey.exact.certificates.reduction import scripts
 from predprey.exact.certificates.bounds.ceilings import last_zero
 from predprey.exact.certificates.bounds.regions import on_face
 from predprey.exact.certificates.flow import HUGE, Flow, reduced
@@ -20,6 +22,9 @@ from predprey.exact.certificates.steps import claim
 from predprey.finding import Finding
 
 _SAMPLE_POINTS = 3  # at which the Jacobian is taken to guess totals; the guesses are then checked
+# A total stays away from 0 if it rises at this rate while it is this small. Any values are valid.
+_LEAST_RATE = 1 / sympy.sqrt(HUGE)
+_SMALL_TOTAL = 1 / HUGE
 
 
 @dataclass(frozen=True)
@@ -44,8 +49,8 @@ class Totals:
         if self.limits:
             return list(self.limits)
         whole = sympy.Add(*self.flow.states)
-        rises = self.flow.derivative(whole) >= 1 / sympy.sqrt(HUGE)
-        return [whole] if self.flow.check(rises, whole < 1 / HUGE).holds else []
+        rises = self.flow.derivative(whole) >= _LEAST_RATE
+        return [whole] if self.flow.check(rises, whole < _SMALL_TOTAL).holds else []
 
     @property
     def choices(self) -> int:
@@ -60,20 +65,33 @@ class Totals:
             for total in self.away_from_zero
         }
         how = "moves towards its limit" if self.limits else "rises when it is small"
-        return claim(self.flow.established(), f"each total {how}", rates)
+        found = claim(self.flow.established(), f"each total {how}", rates)
+        if self.limits:
+            return shown_by(found, scripts.write_totals, self.flow, self.limits)
+        return shown_by(found, scripts.write_rises_when_small, self.flow, _SMALL_TOTAL, _LEAST_RATE)
+
+    def eliminated(self, index: int) -> Point:
+        """Return the state with this index of each total, in terms of the total's other states.
+
+        The index counts round again in a total that is too short.
+        """
+        formulas = {}
+        for total, limit in self.limits.items():
+            members = [x for x in self.flow.states if total.has(x)]
+            chosen = members[index % len(members)]
+            formulas[chosen] = sympy.expand(chosen + (limit - total) / total.diff(chosen))
+        return formulas
 
     def eliminate(self, index: int) -> tuple[Flow, list[sympy.Expr], Point]:
         """Return the limiting system, in which each total loses its state with this index.
 
         The result is the flow, some formulas that are positive in its region, and a chart that maps
-        the orthant onto that region. The index counts round again in a total that is too short.
+        the orthant onto that region.
         """
-        eliminated: Point = {}  # each in terms of the other states of its total
+        eliminated = self.eliminated(index)
         chart: Point = {}
         for total, limit in self.limits.items():
-            members = [x for x in self.flow.states if total.has(x)]
-            chosen = members.pop(index % len(members))
-            eliminated[chosen] = sympy.expand(chosen + (limit - total) / total.diff(chosen))
+            members = [x for x in self.flow.states if total.has(x) and x not in eliminated]
             chart |= {x: limit * x / total.diff(x) / (1 + sum(members)) for x in members}
         rates = {
             x: reduced(rate.xreplace(eliminated))
