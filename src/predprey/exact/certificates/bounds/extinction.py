@@ -211,7 +211,9 @@ def _write_exclusion(
 ) -> None:
     written = WrittenFlow.of(sheet, flow)
     where = below(flow, ceilings(flow), rate)
-    if where:
+    if flow.check(rate < 0, closed=flow.states).holds:
+        where = []
+    else:
         write_ceilings(written, ceilings(flow))
     code = sheet.code(written.rate(loser) / loser - power * written.rate(winner) / winner)
     note = f"the growth of {sheet.code(loser / winner**power)}"

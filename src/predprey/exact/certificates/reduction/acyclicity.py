@@ -18,11 +18,11 @@ import sympy
 
 from predprey import display
 from predprey.exact.at_values.places import shown_by
-from predprey.exact.certificates.reduction import scripts
 from predprey.exact.certificates.bounds.regions import on_face
 from predprey.exact.certificates.equilibrium_box import sign_at
 from predprey.exact.certificates.flow import Flow
 from predprey.exact.certificates.reading import Point
+from predprey.exact.certificates.reduction import scripts
 from predprey.exact.certificates.steps import claim, undecided
 from predprey.exact.certificates.weights import weighted_sum
 from predprey.exact.equilibrium import Equilibria, Equilibrium

@@ -24,10 +24,10 @@ import sympy
 
 from predprey.exact.algebra.polynomials import Polynomial, rational
 from predprey.exact.at_values.places import shown_by
-from predprey.exact.certificates.reduction import scripts
 from predprey.exact.certificates.combination import numerators
 from predprey.exact.certificates.flow import Flow, reduced
 from predprey.exact.certificates.reading import Point
+from predprey.exact.certificates.reduction import scripts
 from predprey.exact.certificates.simplex import inside_cone
 from predprey.exact.certificates.steps import claim, undecided
 from predprey.exact.certificates.weights import weighted_sum

@@ -15,7 +15,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from typing import Any
 
 import sympy
 
@@ -26,17 +25,16 @@ from predprey.exact.certificates.bounds.boundedness import dissipative
 from predprey.exact.certificates.bounds.extinction import dying
 from predprey.exact.certificates.bounds.followers import with_followers, without_followers
 from predprey.exact.certificates.bounds.regions import continuous_inside, stays_positive
-from predprey.exact.certificates.bounds.terms import relation
 from predprey.exact.certificates.equilibrium_box import EquilibriumBox
 from predprey.exact.certificates.flow import HUGE, Flow
 from predprey.exact.certificates.planar import poincare_bendixson
 from predprey.exact.certificates.planar.dulac import no_closed_orbit
+from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.reduction import scripts
 from predprey.exact.certificates.reduction.acyclicity import MAX_STATES, boundary_is_left
 from predprey.exact.certificates.reduction.compound import areas_shrink
 from predprey.exact.certificates.reduction.totals import Totals, converging_totals
 from predprey.exact.certificates.steps import argument, brief, hypothesis, undecided
-from predprey.exact.certificates.writing import WrittenFlow
 from predprey.exact.equilibrium import Equilibria, Equilibrium
 from predprey.finding import Finding, all_of
 from predprey.model.formulas.singular import limit
@@ -173,10 +171,8 @@ class Reduction:
             inside = hypothesis(self.flow.established(), statement)
             yield "inside", lambda: shown_by(inside, Sheet.comment, inside.reason), why
         if dimension == 2:
-            left = [x for x in self.flow.states if x not in totals.eliminated(0)]
-            dulac = partial(no_closed_orbit, scale={x: self.box.near[x] for x in left})
             why = poincare_bendixson.conclusion(interior=True)
-            yield "Dulac", partial(self._at_totals, totals, 0, dulac), why
+            yield "Dulac", partial(self._at_totals, totals, 0, self._dulac), why
         # Where a total appears in the equations, as N does in S I / N, put its limit in its place.
         model = self.flow.model
         equations = {x: rate.subs(totals.limits) for x, rate in model.equations.items()}
@@ -222,8 +218,12 @@ class Reduction:
     def _at_totals(self, totals: Totals, index: int, theorem: Callable[..., Finding]) -> Finding:
         """Return a theorem's finding for the system that `totals.eliminate(index)` leaves."""
         flow, factors, chart = totals.eliminate(index)
-        found, values = theorem(flow, factors=factors, chart=chart), totals.eliminated(index)
-        return shown_by(found, scripts.write_in_smaller_system, self.flow, values, flow.states, found)
+        found, values = theorem(flow, factors, chart), totals.eliminated(index)
+        steps = (self.flow, values, flow.states, found)
+        return shown_by(found, scripts.write_in_smaller_system, *steps)
+
+    def _dulac(self, flow: Flow, factors: list[sympy.Expr], chart: Point) -> Finding:
+        return no_closed_orbit(flow, {x: self.box.near[x] for x in flow.states}, factors, chart)
 
     def _judge_without(self, dropped: list[sympy.Symbol]) -> Finding:
         """Return the verdict for the model without some states, which are 0 or act on no other."""

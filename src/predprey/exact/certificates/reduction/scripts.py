@@ -116,8 +116,7 @@ def _write_faces(
     written: WrittenFlow, extinct: Group, faces: Sequence[Group], outside: Sequence[Group]
 ) -> None:
     """Write that these faces are invariant, and that solutions leave every other one at once."""
-    sheet, flow = written.sheet, written.flow
-    states = [x for x in flow.states if x not in extinct]
+    states = [x for x in written.flow.states if x not in extinct]
     for face in faces:
         zeros = dict.fromkeys([*extinct, *face], ZERO)
         for x in face:
@@ -145,7 +144,7 @@ def _write_invasion(written: WrittenFlow, other: Equilibrium, invader: sympy.Exp
         if slope.xreplace(zeros).has(sympy.nan, sympy.zoo):
             raise ComputationError("the invasion rate has only a limit on that face")
         slope = written.at(sheet.alias(f"{sheet.code(change)}.diff({sheet.code(x)})", slope), zeros)
-        place.show_sign(slope, 1, f"so {sheet.code(invader)} grows near {place.name}")
+        place.show_sign(slope, 1, f"so this sum grows near {place.name}" if x == group[-1] else "")
 
 
 def write_compound(
@@ -159,14 +158,14 @@ def write_compound(
     written = WrittenFlow.of(sheet, flow)
     sheet.comment(
         "Li and Muldowney's theorem: let z' = A*z, where A is the second additive compound of the "
-        "Jacobian. The largest of the sums of |z[i]| over a block, each divided by its p, must fall."
+        "Jacobian. The largest of the sums of |z[i]| over a block, each over its p, must fall."
     )
     j = sheet.code(written.equations.jacobian())
     entries = "[[J[0, 0] + J[1, 1], J[1, 2], -J[0, 2]], [J[2, 1], J[0, 0] + J[2, 2], J[0, 1]], "
     entries += "[-J[2, 0], J[1, 0], J[1, 1] + J[2, 2]]]"
     matrix = sheet.code(sheet.define("A", f"Matrix({entries.replace('J', j)})", compound))
     p = {b: sheet.let("p", w, f"for the block {list(b)}") for b, w in weights.items()}
-    written.check([relation(weight, ">") for weight in p.values()])
+    written.check([relation(weight, ">") for weight in p.values()], "so these are norms")
     if chart:
         sheet.comment("This substitution maps the positive states onto the whole region.")
     inside = sheet.code(sheet.let("inside", chart)) if chart else ""

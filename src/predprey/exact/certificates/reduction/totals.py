@@ -13,11 +13,11 @@ import sympy
 
 from predprey import display
 from predprey.exact.at_values.places import shown_by
-from predprey.exact.certificates.reduction import scripts
 from predprey.exact.certificates.bounds.ceilings import last_zero
 from predprey.exact.certificates.bounds.regions import on_face
 from predprey.exact.certificates.flow import HUGE, Flow, reduced
 from predprey.exact.certificates.reading import Point
+from predprey.exact.certificates.reduction import scripts
 from predprey.exact.certificates.steps import claim
 from predprey.finding import Finding
 
