@@ -180,15 +180,17 @@ class _Search:
         if self._majorant(shape, [], {}) is not None:  # it is bounded, as y exp(-y) is
             return None
         payers = [z for z in inside if self.history[z][0] != self.history[receiver][0]]
-        for payer in payers:
-            losses = {s: -c for s, c in self.rate(payer).items() if has_sign(flow, c, "<")}
-            for loss in sorted(losses, key=lambda s: s != shape):
-                multiple = constant_bound(flow, shape / loss)
-                if multiple is not None and is_nonnegative(flow, loss):
-                    # A payer keeps half of a loss that is its own alone, so that it still decays.
-                    share = 2 if inside == [payer] else 1
-                    ratio = share * gain * multiple / losses[loss]
-                    return _Transfer(receiver, payer, shape, multiple, loss, ratio)
+        terms = [(z, loss, c) for z in payers for loss, c in self.rate(z).items()]
+        # The loss that is most like the gain is the likeliest to be its cause.
+        terms.sort(key=lambda term: (term[1] != shape, -len(variables(flow, term[1]))))
+        for payer, loss, c in terms:
+            if not has_sign(flow, c, "<") or not is_nonnegative(flow, loss):
+                continue
+            if (multiple := constant_bound(flow, shape / loss)) is not None:
+                # A payer keeps half of a loss that is its own alone, so that it still decays.
+                share = 2 if inside == [payer] else 1
+                ratio = share * gain * multiple / -c
+                return _Transfer(receiver, payer, shape, multiple, loss, ratio)
         if inside == payers and len(payers) == 1:  # a loss of higher order may outweigh it
             return _Transfer(receiver, payers[0], shape, sympy.S.One, shape, sympy.S.One)
         return None

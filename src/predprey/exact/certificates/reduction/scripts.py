@@ -163,7 +163,9 @@ def write_compound(
     j = sheet.code(written.equations.jacobian())
     entries = "[[J[0, 0] + J[1, 1], J[1, 2], -J[0, 2]], [J[2, 1], J[0, 0] + J[2, 2], J[0, 1]], "
     entries += "[-J[2, 0], J[1, 0], J[1, 1] + J[2, 2]]]"
-    matrix = sheet.code(sheet.define("A", f"Matrix({entries.replace('J', j)})", compound))
+    compound = compound.applyfunc(sympy.factor)
+    code = f"Matrix({entries.replace('J', j)}).applyfunc(factor)"
+    matrix = sheet.code(sheet.define("A", code, compound))
     p = {b: sheet.let("p", w, f"for the block {list(b)}") for b, w in weights.items()}
     written.check([relation(weight, ">") for weight in p.values()], "so these are norms")
     if chart:
