@@ -15,6 +15,7 @@ Some words are used throughout.
 - A formula is *regular* on a set if it is defined and locally Lipschitz there.
 - A state is *absent* from an equilibrium if it is 0 there. Its *invasion rate* is its growth there.
 - The *shape* of a term is the factor that depends on the inputs: that of -a x y is x y.
+- A *majorant* of a shape is a monomial that is never below it: x y/a and y, for x y/(a + x).
 - A *chart* is a substitution that maps the orthant onto a smaller region. What is true of the
   substituted formula on the orthant is true of the original on that region.
 

@@ -62,7 +62,8 @@ def boundedness(
     model : Model
         An autonomous model, which may have delays.
     function : str or sympy expression, optional
-        A linear combination W of the states, with positive weights.
+        A linear combination W of the states. Unless all its weights are positive, solutions must
+        also be shown to be bounded.
     bound : str, number or sympy expression, optional
         The bound on W, in the parameters. It must be given together with `function`.
     rate : str, number or sympy expression, optional
