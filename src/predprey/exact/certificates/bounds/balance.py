@@ -9,7 +9,8 @@ state y in W, where
 - f_y is a sum of powers of y whose coefficients are continuous in the bounded states. Its highest
   power is positive, and has a negative coefficient.
 
-Then dW/dt <= -1 whenever W is large, so those further states end up bounded too.
+Then dW/dt <= -1 whenever W is large, so those further states end up bounded too. (None blows up
+within the last lag either, since the members of W at any one lag check each other's gains.)
 
 A gain c x(t - tau) that is linear in another state may be counted as c x(t), when it is caused.
 For W may be given the term c (the integral of x over the lag), with a weight that fades slightly.

@@ -17,7 +17,7 @@ from typing import Any
 
 import sympy
 
-from predprey import tracing
+from predprey import display, tracing
 from predprey.errors import InputError
 from predprey.exact.certificates.bounds.balance import Sum, bounding_sum
 from predprey.exact.certificates.bounds.ceilings import ceilings, described, write_ceilings
@@ -207,8 +207,12 @@ def check_bound(
         parts["bounded"] = brief(dissipative(flow))
         parts["continuous"] = flow.regular([change], flow.inputs, lipschitz=False)
     found = claim(all_of(parts), "limsup W <= bound along every positive solution", details)
+    if not found.holds:
+        return found
+    once = ", once the states are below their own upper limits" if limits else ""
+    reason = f"W = {display.text(total)} falls whenever it is above the bound{once}."
     work = partial(_write_bound, flow, total, level, decay, limits if needs_bounded else None)
-    return replace(found, work=work) if found.holds else found
+    return replace(found, reason=reason, work=work)
 
 
 def _by_weights(flow: Flow) -> Finding:

@@ -161,7 +161,7 @@ def _write_limit(written: WrittenFlow, found: Limit) -> None:
             "Limits by comparison. In a state's rate, or its growth per head, each other state is "
             "put at the limit that is worst for it. The result must drive it back to its own limit."
         )
-    level = level_variable(written, found.level, f"{x}_{'max' if found.side == UPPER else 'min'}")
+    level = _level_variable(written, found.level, f"{x}_{'max' if found.side == UPPER else 'min'}")
     note = f"{'limsup' if found.side == UPPER else 'liminf'} {sheet.code(x)} "
     note += f"{'<=' if found.side == UPPER else '>='} {sheet.code(level)}"
     if not written.with_signs(level).is_nonnegative and written.is_first("sign", level):
@@ -213,7 +213,7 @@ def _functions(written: WrittenFlow, found: Limit) -> tuple[sympy.Symbol, sympy.
         note = "the bound r on the growth, in Wright's estimate"
         written.check(relation(extreme, "<=", comparison.fastest), note)
     rest = {
-        z: value if value.has(x) else level_variable(written, value)
+        z: value if value.has(x) else _level_variable(written, value)
         for z, value in values.items()
         if z not in zeros and value != sympy.oo
     }
@@ -247,7 +247,7 @@ def _write_borderline(written: WrittenFlow, found: Limit, g: sympy.Symbol, note:
     others = [y for y in flow.states if y != x]
     written.regular(closed=flow.states)
     written.check(relation(_slope(written, g, u), ">"), closed=others)
-    rate = written.at(written.rate(u), {u: level_variable(written, found.comparison.values[u])})
+    rate = written.at(written.rate(u), {u: _level_variable(written, found.comparison.values[u])})
     inputs = [y for y in others if y != u and flow.rates[u].has(y)]
     uppers = [source for source in found.comparison.sources if source.side == UPPER]
     written.check(relation(rate, "<"), note, limit_relations(written, uppers, inputs), others)
@@ -258,7 +258,7 @@ def _slope(written: WrittenFlow, g: sympy.Symbol, z: sympy.Symbol) -> sympy.Symb
     return sheet.alias(f"{sheet.code(g)}.diff({sheet.code(z)})", sheet.value(g).diff(z))
 
 
-def level_variable(written: WrittenFlow, level: sympy.Expr, name: str = "level") -> sympy.Expr:
+def _level_variable(written: WrittenFlow, level: sympy.Expr, name: str = "level") -> sympy.Expr:
     """Return what stands for a limit in the script: itself if it is short, or else a variable."""
     sheet = written.sheet
     if level.is_Atom:
@@ -272,5 +272,5 @@ def limit_relations(
     written: WrittenFlow, limits: Iterable[Limit], inputs: Iterable[sympy.Symbol]
 ) -> list[Any]:
     """Return the inequalities of `within`, with the script's variables for the limits."""
-    named = [found._replace(level=level_variable(written, found.level)) for found in limits]
+    named = [found._replace(level=_level_variable(written, found.level)) for found in limits]
     return within(written.flow, named, inputs)

@@ -3,7 +3,7 @@
 By comparison it gives limsup W <= M, and a solution that starts with W <= M keeps that.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import sympy
@@ -40,28 +40,35 @@ def write_decay(
     if not written.with_signs(k).is_positive:
         written.check(relation(k, ">"))
     whole = change + k * excess
-    terms = [c * shape for shape, c in shapes(flow, sheet.value(whole)).items()]
-    gains = [term for term in terms if not has_sign(flow, term, "<=")]
-    growing = {z for term in gains for z in variables(flow, term)}
-    kept = [
-        term
-        for term in terms
-        if term in gains or (set(variables(flow, term)) <= growing and not term.has(sympy.Min))
-    ]
     given = [sympy.Rel(sheet.value(r.lhs), sheet.value(r.rhs), r.rel_op) for r in where]
-    highest = {r.lts: r.gts for r in given if r.lts in growing}
-    at_limits = [t.xreplace(highest) if t in gains and _is_linear(flow, t) else t for t in kept]
-    for chosen, hypotheses in ((at_limits, []), (kept, where)):
-        most = sympy.Add(
-            *(sympy.factor(c) * s for s, c in shapes(flow, sympy.Add(*chosen)).items())
-        )
-        is_bound = chosen == kept or flow.check(sympy.Add(*terms) <= most, given).holds
-        if chosen != terms and is_bound and flow.check(most <= 0, hypotheses and given).holds:
+    terms = [c * shape for shape, c in shapes(flow, sheet.value(whole)).items()]
+    for most, needs_limits in _simpler_bounds(flow, terms, given):
+        if flow.check(most <= 0, given if needs_limits else ()).holds:
             most = sheet.let("at_most", most)
-            written.check(relation(whole, "<=", most), "losses are dropped", where, closed)
-            written.check(relation(most, "<="), note, hypotheses, closed if hypotheses else ())
+            written.check(relation(whole, "<=", most), "as losses are dropped", where, closed)
+            domain = (where, closed) if needs_limits else ()
+            written.check(relation(most, "<="), note, *domain)
             return
     written.check(relation(whole, "<="), note, where, closed)
+
+
+def _simpler_bounds(
+    flow: Flow, terms: list[sympy.Expr], limits: list[Any]
+) -> Iterator[tuple[sympy.Expr, bool]]:
+    """Yield upper bounds on a sum within some limits, and whether each still depends on those."""
+    gains = [term for term in terms if not has_sign(flow, term, "<=")]
+    growing = {z for term in gains for z in variables(flow, term)}
+    checks_growth = [
+        t for t in terms if set(variables(flow, t)) <= growing and not t.has(sympy.Min)
+    ]
+    kept = [term for term in terms if term in gains or term in checks_growth]
+    highest = {r.lts: r.gts for r in limits if r.lts in growing}
+    linear = [term for term in gains if _is_linear(flow, term) and has_sign(flow, term, ">=")]
+    at_limits = [term.xreplace(highest) if term in linear else term for term in kept]
+    for chosen, needs_limits in ((at_limits, False), (kept, True)):
+        if chosen != terms:
+            by_shape = shapes(flow, sympy.Add(*chosen)).items()
+            yield sympy.Add(*(sympy.factor(c) * shape for shape, c in by_shape)), needs_limits
 
 
 def _is_linear(flow: Flow, term: sympy.Expr) -> bool:
