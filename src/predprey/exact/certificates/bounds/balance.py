@@ -42,7 +42,7 @@ from predprey.exact.certificates.reading import Point
 from predprey.model.formulas.expression import TIME
 from predprey.model.formulas.singular import limit
 
-WRIGHT_FACTOR = sympy.Dummy("q")  # stands for exp(-r tau)
+WRIGHT_FACTOR = sympy.Symbol("q'")  # stands for exp(-r tau); no parameter can have this name
 RAZUMIKHIN_FACTOR = 2
 _MOST_MEMBERS_PER_STATE = 2  # a loop of delayed gains would add ever longer lags to the sum
 
