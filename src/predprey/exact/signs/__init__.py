@@ -5,6 +5,7 @@ sums, products and quotients. Each hypothesis h > 0 gives one more positive symb
 which stands for h. A proof is then an identity between the formula and a plain form.
 
 `facts` reads the statements, and `functions` deals with roots, exp, log, Min and Max. `search`
-splits a question into cases and solves its equations, and `forms` finds the plain forms. The result
+splits a question into cases and uses its `equations`. `forms` finds the plain forms, by changes of
+variable (`frames`) or a linear programme (`combinations`), and `numeric` counts roots. The result
 is made of the steps in `proofs`, which `writing` turns into code. `showing` is the way in.
 """

@@ -1,6 +1,6 @@
 """Statements as lists of facts, each of which compares one formula with 0."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -59,7 +59,7 @@ Statement = tuple[Fact | Either, ...]  # all of which are true
 FALSE = Either(())
 
 
-def read(statement: Any, value_of: Any) -> Statement:
+def read(statement: Any, value_of: Callable[[sympy.Expr], sympy.Expr]) -> Statement:
     """Return a sympy statement as facts. `value_of` gives the value of a written formula."""
     if isinstance(statement, bool | BooleanAtom):
         return () if statement else (FALSE,)

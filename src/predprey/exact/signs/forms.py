@@ -25,7 +25,7 @@ from predprey.exact.signs.proofs import Budget, Identity
 logger = logging.getLogger(__name__)
 
 _WIDTH = 3  # changes of variable that are followed up from one frame
-_DEPTH = 8  # changes of variable and completed squares, one after another
+DEPTH = 8  # changes of variable and completed squares, one after another
 _STEPS_PER_FORM = 60
 _SHORT = 3  # operations in a form for which no shorter one is sought
 _STEPS_PER_PROGRAMME = 5  # what a linear programme costs
@@ -33,7 +33,7 @@ _TERMS_PER_STEP = 200  # a polynomial with this many terms costs one more step o
 
 
 def plain_form(
-    facts: Sequence[Fact], goal: Fact, budget: Budget, depth: int = _DEPTH
+    facts: Sequence[Fact], goal: Fact, budget: Budget, depth: int = DEPTH
 ) -> Identity | None:
     """Return an identity that makes the goal plain. At depth 0, formulas are only factored."""
     if is_plain(goal.value, goal.sign):
@@ -56,7 +56,8 @@ def plain_form(
             form = min([form, *shorter], key=sympy.count_ops)
         identity = _identity(goal, form, slacks)
         values = {slack: fact.value for slack, fact in identity.slacks.items()}
-        if atoms.is_rational or is_zero(goal.value - identity.form.xreplace(values)):
+        # This checks the search, and that sympy sees the identity where there are functions.
+        if is_zero(goal.value - identity.form.xreplace(values)):
             return identity
     return None
 

@@ -56,7 +56,11 @@ def _bound(facts: Sequence[Fact], x: sympy.Symbol, side: int) -> tuple[sympy.Exp
     """Return the best lower (side 1) or upper (side -1) bound on x, and the fact that sets it."""
     bounds: list[tuple[sympy.Expr, Fact | None]] = [(-side * sympy.oo, None)]
     for fact in facts:
-        if fact.sign in (">", ">=") and fact.value.free_symbols == {x}:
+        if (
+            fact.sign in (">", ">=")
+            and fact.value.free_symbols == {x}
+            and fact.value.is_polynomial(x)
+        ):
             slope, end = fact.value.diff(x), fact.value.subs(x, 0)
             if slope.is_Rational and end.is_Rational and side * slope > 0:
                 bounds.append((-end / slope, fact))

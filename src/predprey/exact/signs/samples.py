@@ -5,8 +5,8 @@ import random
 import sympy
 
 from predprey.errors import TooLargeError
+from predprey.exact.signs.equations import solutions
 from predprey.exact.signs.facts import Fact, Statement, facts_in, is_plain, sign_of, substituted
-from predprey.exact.signs.search import solutions
 
 Point = dict[sympy.Symbol, sympy.Expr]
 _POINTS = 2

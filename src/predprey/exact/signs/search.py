@@ -1,14 +1,19 @@
 """Search for the proof of an implication, by solving its equations and splitting it into cases."""
 
 import logging
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
 
 import sympy
 
 from predprey.errors import TooLargeError
-from predprey.exact.algebra.polynomials import coefficients, times
+from predprey.exact.signs.equations import (
+    Solution,
+    as_inequalities,
+    factorable,
+    quadratic_factors,
+    reductions,
+    solutions,
+)
 from predprey.exact.signs.facts import (
     FALSE,
     Either,
@@ -20,9 +25,8 @@ from predprey.exact.signs.facts import (
     sign_of,
     substituted,
 )
-from predprey.exact.signs.forms import plain_form
+from predprey.exact.signs.forms import DEPTH, plain_form
 from predprey.exact.signs.functions import (
-    EXTREMES,
     Atoms,
     Rule,
     constant_facts,
@@ -74,7 +78,8 @@ def _with_functions(given: Statement, wanted: Statement, prover: "_Prover") -> P
     lemmas: list[tuple[Lemma, Statement | None]] = []  # each with the facts that it is needed for
     for part, rules in domains(values).items():
         rule, proof = _first_rule(hypotheses, rules, prover)
-        if rule is None and stated.has(part):  # it is real, as a hypothesis about it is true
+        # It is real if a hypothesis about it is true, unless it may be in a piece that is not used.
+        if rule is None and stated.has(part) and not stated.has(sympy.Piecewise):
             rule = rules[-1]
             hypotheses += (
                 replace(rule.premise, reason="a hypothesis would be undefined otherwise"),
@@ -114,16 +119,6 @@ def _first_rule(
         if (proof := brief.all_of(given, (rule.premise,))) is not None:
             return rule, proof
     return None, None
-
-
-class _Solution(NamedTuple):
-    """An equation solved for one unknown. It can do so if one of the `guards` is not 0."""
-
-    rank: tuple[Any, ...]
-    equation: Fact
-    unknown: sympy.Expr
-    value: sympy.Expr
-    guards: list[Fact]
 
 
 @dataclass(frozen=True)
@@ -182,10 +177,10 @@ class _Prover:
 
     def _unsolved(self, facts: list[Fact], goal: Fact) -> Proof | None:
         """Prove a fact where no equation can be solved: by every method but cases."""
-        inequalities = _as_inequalities(facts)
+        inequalities = as_inequalities(facts)
         if proof := self._briefly(facts, goal):
             return proof
-        for equation, reduced in _reductions(facts, goal):
+        for equation, reduced in reductions(facts, goal):
             others = [fact for fact in facts if fact is not equation]
             if self.budget.spend() and (rest := self._unsolved(others, reduced)):
                 return (Reduced(equation, rest),)
@@ -193,7 +188,7 @@ class _Prover:
             return None
         if proof := self._numerically(inequalities, goal):
             return proof
-        for equation, reduced in _factorable(facts, goal):
+        for equation, reduced in factorable(facts, goal):
             if rest := self._by_factors(inequalities, reduced):
                 return (Reduced(equation, rest),)
         if inequalities != facts and (proof := self._directly(inequalities, goal)):
@@ -204,7 +199,7 @@ class _Prover:
         """Find a plain form, but prefer a count of roots or a subdivision to a long one."""
         proof = self._directly(facts, goal)
         if proof and isinstance(proof[0], Identity) and sympy.count_ops(proof[0].form) > _LONG:
-            return self._numerically(_as_inequalities(facts), goal) or proof
+            return self._numerically(as_inequalities(facts), goal) or proof
         return proof
 
     def _numerically(self, facts: list[Fact], goal: Fact) -> Proof | None:
@@ -230,7 +225,7 @@ class _Prover:
         rest = self._directly(facts, goal)
         return rest and (*lemmas, *rest)
 
-    def _directly(self, facts: list[Fact], goal: Fact, **depth: int) -> Proof | None:
+    def _directly(self, facts: list[Fact], goal: Fact, depth: int = DEPTH) -> Proof | None:
         """Prove a fact without solving an equation or splitting into cases."""
         if goal.sign in ("==", ">=") and is_zero(goal.value):
             return (Identity(goal, sympy.S.Zero),)
@@ -238,11 +233,11 @@ class _Prover:
             return None
         if goal.value.is_number and is_plain(goal.value, goal.sign):
             return (Constant(goal),)
-        found = plain_form(facts, goal, self.budget, **depth)
+        found = plain_form(facts, goal, self.budget, depth)
         return None if found is None else (found,)
 
     def _by_solving(
-        self, given: Statement, goal: Fact | None, ways: list[_Solution]
+        self, given: Statement, goal: Fact | None, ways: list[Solution]
     ) -> Proof | None:
         """Solve an equation for an unknown, whose sign then becomes a hypothesis."""
         tried = 0
@@ -280,7 +275,7 @@ class _Prover:
             others = [other for other in [*facts, *supposed] if other is not fact]
             rest = self._briefly(others, fact.opposite())
             if not rest and not goal and fact.sign != "!=":
-                rest = self._numerically(_as_inequalities(others), fact.opposite())
+                rest = self._numerically(as_inequalities(others), fact.opposite())
             if rest:
                 proof: Proof = (Contradiction(fact, rest),)
                 is_needed = any(used in supposed for used in facts_used(rest))
@@ -299,33 +294,35 @@ class _Prover:
             if zeros := self._zeros(facts, equation, with_roots=bool(goal and goal.sign == "==")):
                 others = tuple(item for item in given if item is not equation)
                 return self._cases(others, wanted, zeros[0], equation, zeros[1])
-        if not self.splits:
-            return None
-        prover = replace(self, splits=self.splits - 1)
+        return replace(self, splits=self.splits - 1)._by_signs(given, goal) if self.splits else None
+
+    def _by_signs(self, given: Statement, goal: Fact | None) -> Proof | None:
+        """Split on the sign of the first formula of which that may help."""
+        wanted, facts = (goal or FALSE,), list(facts_in(given))
         if goal and goal.sign == "!=":
-            proof = prover._one((*given, goal.opposite()), None)
+            proof = self._one((*given, goal.opposite()), None)
             return proof and (Supposing((goal.opposite(),), proof),)
         for fact in facts:
             factors = self._open_factors([f for f in facts if f is not fact], fact.value)
             if fact.sign != "==" and factors and (len(factors) > 1 or factors[0][1] != 1):
                 factor, power = min(factors, key=lambda pair: sympy.count_ops(pair[0]))
                 may_vanish = fact.sign == ">=" and power > 0
-                return prover._cases(given, wanted, _signs_of(Fact.of(factor, ">"), may_vanish))
+                return self._cases(given, wanted, _signs_of(Fact.of(factor, ">"), may_vanish))
         if goal and goal.sign == "==":
-            return prover.all_of(given, (goal.with_sign(">="), goal.negative(">=")))
+            return self.all_of(given, (goal.with_sign(">="), goal.negative(">=")))
         for fact in facts:
             if fact.sign == "!=":
                 others = tuple(item for item in given if item is not fact)
-                return prover._cases(others, wanted, _signs_of(fact, may_vanish=False))
+                return self._cases(others, wanted, _signs_of(fact, may_vanish=False))
         factors = self._open_factors(facts, goal.value) if goal else []
         if len(factors) > 1:
             factor, _ = min(factors, key=lambda pair: sympy.count_ops(pair[0]))
-            return prover._cases(given, wanted, _signs_of(Fact.of(factor, ">"), may_vanish=True))
+            return self._cases(given, wanted, _signs_of(Fact.of(factor, ">"), may_vanish=True))
         for fact in [*facts, *_weak_symbols((*given, *wanted))]:
             if fact.sign == ">=" and not fact.reason and fact.with_sign(">") not in facts:
                 others = tuple(item for item in given if item is not fact)
                 options = ((fact.with_sign(">"),), (fact.with_sign("=="),))
-                return prover._cases(others, wanted, Either(options))
+                return self._cases(others, wanted, Either(options))
         return None
 
     def _zeros(
@@ -344,7 +341,7 @@ class _Prover:
             return None
         if sum(power for _, power in factors if power > 0) > 1:
             return Either(tuple((Fact.of(zero, "=="),) for zero in zeros)), guard
-        if not with_roots or not (gaps := _quadratic_factors(zeros[0])):
+        if not with_roots or not (gaps := quadratic_factors(zeros[0])):
             return None
         leading, first, second = gaps
         product = Identity(Fact.of(leading * first * second - zeros[0], "=="), sympy.S.Zero)
@@ -396,112 +393,3 @@ def _weak_symbols(statement: Statement) -> list[Fact]:
     """Return the sign of each symbol that may be 0 but cannot change its sign."""
     symbols = sympy.Tuple(*(fact.value for fact in facts_in(statement))).free_symbols
     return [fact for symbol in sympy.ordered(symbols) for fact in sign_of(symbol)]
-
-
-def _reductions(facts: list[Fact], goal: Fact) -> Iterator[tuple[Fact, Fact]]:
-    """Yield an equation with the goal less a multiple of it, as long division in a symbol gives."""
-    for equation in facts:
-        if equation.sign != "==":
-            continue
-        atoms = Atoms([equation.value, goal.value])
-        (divisor, below), (top, bottom) = map(atoms.fraction, (equation.value, goal.value))
-        for index, degree in enumerate(divisor.degrees()):
-            if not 0 < degree <= top.degrees()[index]:
-                continue
-            leading, unknown = coefficients(divisor, index)[-1], atoms.ring.context.gen(index)
-            quotient, remainder, scale = 0 * top, top, bottom
-            while (excess := remainder.degrees()[index] - degree) >= 0:
-                term = coefficients(remainder, index)[-1] * unknown**excess
-                remainder = times(leading, remainder) - times(term, divisor)
-                quotient, scale = times(leading, quotient) + term, times(leading, scale)
-            if atoms.formula(leading).is_nonzero and atoms.formula(bottom).is_nonzero:
-                yield equation, _less(goal, atoms.formula(quotient * below, scale), equation)
-
-
-def _factorable(facts: list[Fact], goal: Fact) -> Iterator[tuple[Fact, Fact]]:
-    """Yield an equation with the goal less a multiple of it that makes a factor split further.
-
-    If p(u) = 0, then p(x) is p(x) - p(u), which has the factor x - u.
-    """
-    for equation in facts:
-        if equation.sign != "==":
-            continue
-        atoms = Atoms([equation.value, goal.value])
-        (zero, below), (top, bottom) = map(atoms.fraction, (equation.value, goal.value))
-        constant = (0,) * len(atoms.meanings)
-        for factor, _ in top.factor()[1] if atoms.meanings and zero[constant] else []:
-            ratio = factor[constant] / zero[constant]
-            if (
-                ratio
-                and len((factor - ratio * zero).factor()[1]) > 1
-                and atoms.formula(bottom).is_nonzero
-            ):
-                multiple = atoms.formula(top / factor * ratio * below, bottom)
-                yield equation, _less(goal, multiple, equation)
-
-
-def _less(goal: Fact, multiple: sympy.Expr, equation: Fact) -> Fact:
-    value = goal.value - multiple * equation.value
-    return Fact(value, goal.sign, goal.written - multiple * equation.written)
-
-
-def _quadratic_factors(formula: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr] | None:
-    """Return a, x - r and x - s if a formula is a (x - r)(x - s) with plainly real r and s."""
-    atoms = Atoms([formula])
-    top, _ = atoms.fraction(formula)
-    for index, x in enumerate(atoms.meanings):
-        if atoms.is_rational and top.degrees()[index] == 2:
-            c, b, a = coefficients(top, index)
-            leading, square = atoms.formula(a), atoms.formula(b * b - 4 * a * c, 4 * a * a)
-            if leading.is_nonzero and square.is_nonnegative:
-                middle = x + atoms.formula(b, 2 * a)
-                return leading, middle - sympy.sqrt(square), middle + sympy.sqrt(square)
-    return None
-
-
-def _as_inequalities(facts: list[Fact]) -> list[Fact]:
-    """Return the facts with two inequalities in place of each equation."""
-    return [
-        each
-        for fact in facts
-        for each in ((fact.with_sign(">="), fact.negative(">=")) if fact.sign == "==" else (fact,))
-    ]
-
-
-def solutions(facts: list[Fact]) -> Iterator[_Solution]:
-    """Yield each way to solve an equation for an unknown in which it is linear."""
-    for equation in facts:
-        if equation.sign != "==":
-            continue
-        atoms = Atoms([equation.value])
-        top, bottom = atoms.fraction(equation.value)
-        for factor, power in top.factor()[1]:
-            for index, unknown in enumerate(atoms.meanings):
-                is_unknown = unknown.is_Symbol or isinstance(unknown, EXTREMES)
-                is_inside = any(part != unknown and part.has(unknown) for part in atoms.meanings)
-                if power != 1 or factor.degrees()[index] != 1 or not is_unknown:
-                    continue
-                rest, slope = coefficients(factor, index)
-                value = atoms.formula(-rest, slope)
-                if value.has(unknown) or (rest.is_zero() and unknown.is_nonzero):
-                    continue
-                # The equation times its denominator is a multiple of either of these.
-                divisors = [(unknown - value, slope)]
-                if not rest.is_zero():
-                    divisors.append((unknown / value - 1, -rest))
-                below = atoms.formula(bottom)
-                scale = sympy.Mul(*(f for f in sympy.Mul.make_args(below) if not f.is_nonzero))
-                guards = [
-                    Fact(
-                        atoms.formula(top / factor * multiple, bottom) * scale,
-                        "!=",
-                        equation.written * scale / divisor,
-                    )
-                    for divisor, multiple in divisors
-                ]
-                keeps_sign = all(
-                    is_plain(fact.value.xreplace({unknown: value}), fact.sign)
-                    for fact in sign_of(unknown)
-                )
-                rank = (unknown.is_Symbol, is_inside, not keeps_sign, len(slope), len(factor))
-                yield _Solution(rank, equation, unknown, value, guards)
