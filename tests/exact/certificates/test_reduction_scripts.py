@@ -53,3 +53,12 @@ def test_the_script_of_a_compound_matrix():
     text = passes(found)
     breaks(text, "p = ", "p = 10**6*x + ")
     breaks(text, "= {x: ", "= {x: 2*")
+
+
+@pytest.mark.slow
+def test_a_cascade_converges_one_state_after_another():
+    result = global_stability(model("x*(2 - x)", "x - y/2", "z*(5 - z - y)"))
+    (item,) = (item for item in result if item.finding.holds)
+    assert dict(item.state) == {"x": 2, "y": 4, "z": 1}
+    assert "one after another" in item.finding.reason
+    breaks(passes(item.finding), "y/2", "y/3")

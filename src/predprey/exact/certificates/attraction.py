@@ -25,6 +25,7 @@ from predprey.exact.certificates.lyapunov.slopes import volterra_by_slopes
 from predprey.exact.certificates.planar.poincare_bendixson import poincare_bendixson
 from predprey.exact.certificates.point_script import write_another_equilibrium, write_equilibrium
 from predprey.exact.certificates.reading import Place, Point, coordinates
+from predprey.exact.certificates.reduction.cascade import converges_in_turn
 from predprey.exact.certificates.reduction.limits import Judge, Reduction
 from predprey.exact.certificates.reduction.units import in_own_units
 from predprey.exact.certificates.steps import claim, undecided
@@ -184,6 +185,9 @@ def _for_one_state(box: EquilibriumBox, point: Point | None) -> Iterator[Method]
 def _for_several_states(reduction: Reduction, point: Point | None) -> Iterator[Method]:
     """Yield the methods for a system. `point` is given if the equilibrium has simple formulas."""
     flow, box, target = reduction.flow, reduction.box, reduction.target
+    is_cascade = len(flow.states) > 2 and len(flow.drivers()) == 1
+    if is_cascade and point and all(c.is_Rational for c in point.values()):
+        yield _method("comparison, one state after another", converges_in_turn, flow, point)
     with_coordinates = []
     if point:
         name = "the classical Lyapunov functions"
