@@ -65,6 +65,8 @@ def test_a_near_miss_is_still_refuted_and_hides_no_real_mistake():
     both = pp.all_of({"number": close, "formula": pp.identical("a", "2*a")})
     assert not ledger.check("2", "", "It is so.", both).is_near_miss
     assert not ledger.check("3", "", "It is so.", close, impact="conclusion").is_near_miss
+    wider = pp.printed_number("1.48", "sqrt(2)")
+    assert ledger.check("4", "", "It is so.", wider, impact="slip").is_near_miss
 
 
 def test_a_formula_that_would_fill_the_page_is_left_to_the_script():

@@ -15,7 +15,9 @@ from predprey.claims.scripts.whole import script_of
 from predprey.finding import Finding
 from predprey.scripts.sheet import Script
 
-_NEAR_MISS = 0.01  # a relative error that is too small to change what a reader concludes
+# The largest relative error of a near miss, by the claim's impact. Without one it must be so small
+# that it cannot change what a reader concludes. Of a slip, somebody has judged that it does not.
+_NEAR_MISS = {None: 0.01, "slip": 0.05}
 
 
 @dataclass(frozen=True)
@@ -115,8 +117,8 @@ class ClaimRecord:
 
     @property
     def is_near_miss(self) -> bool:
-        """Whether the claim is refuted only by printed numbers that are within 1% of the truth."""
-        return self.impact in (None, "slip") and _is_near_miss(self.finding)
+        """Whether the claim is refuted only by printed numbers that are close to the truth."""
+        return self.impact in _NEAR_MISS and _is_near_miss(self.finding, _NEAR_MISS[self.impact])
 
     @property
     def anchor(self) -> str:
@@ -154,17 +156,17 @@ class ClaimRecord:
         return record
 
 
-def _is_near_miss(finding: Finding) -> bool:
+def _is_near_miss(finding: Finding, tolerance: float) -> bool:
     """Whether all that is false in a finding is the last digits of some printed numbers."""
     if finding.verdict != "refuted":
         return False
     if failed := [part for part in finding.parts.values() if part.verdict == "refuted"]:
-        return all(map(_is_near_miss, failed))
+        return all(_is_near_miss(part, tolerance) for part in failed)
     try:
         printed, true = (float(finding.witness[key]) for key in ("printed", "true"))
     except (KeyError, TypeError, ValueError):  # it is not about a printed number
         return False
-    return abs(printed - true) <= _NEAR_MISS * abs(true)
+    return abs(printed - true) <= tolerance * abs(true)
 
 
 def _script_data(script: Script | None) -> dict[str, Any]:
