@@ -277,6 +277,9 @@ def _decide(question: Question, search: bool, most: int | None = None) -> Findin
             return attempt
         if attempt.verdict != "refuted":
             reasons.append(attempt.reason)
+            # A proof that fails is slow, and most false claims fail at one of the first draws.
+            if search and len(reasons) == 1 and (found := searcher.glance()) is not None:
+                return found
         elif search and (found := searcher.following(attempt.witness)) is not None:
             return found
         elif _is_exact(question):  # the search cannot repeat an irrational or borderline witness

@@ -342,9 +342,10 @@ class Case(Instance):
                 fault = f"{display.text(function)} {side if sign else 'at'} that limit"
                 start = replace(start, reason=f"{start.reason} The equilibrium has {fault}.")
                 return shown_by(start, relations.show_at_limit, self, relation, binding, e, start)
+        if not self.thorough:
+            return dynamics.NOT_TRIED
         found = self._certificate(form, binding)
-        is_open = self.thorough and found.verdict == "undecided"
-        settled = dynamics.settles(self.flow) if is_open else None
+        settled = dynamics.settles(self.flow) if found.verdict == "undecided" else None
         if settled and (sign := sign_at(settled[0], lesser - greater)) is not None:
             found = _by_settling(*settled, true=sign in allowed)
             e, proof = settled

@@ -12,6 +12,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ import sympy
 from predprey.claims.meaning.instance import ABSENT, UNMET
 from predprey.claims.meaning.question import Question, Values
 from predprey.claims.prove.conditions import premises
-from predprey.claims.read.forms import formulas
+from predprey.claims.read.forms import Form, formulas, leaves
 from predprey.claims.refute.cases import Case
 from predprey.errors import ComputationError, InputError, PredPreyError
 from predprey.exact.algebra.polynomials import Ring, coefficients, irreducible_factors, rational
@@ -34,11 +35,16 @@ logger = logging.getLogger(__name__)
 
 # How long to search. All of these were chosen by trial.
 DRAWS = 3000  # most fail a hypothesis on the parameters, which costs little to see
-CASES = 150  # draws that meet every hypothesis
+CASES = 150  # draws that meet every hypothesis; fewer if each is slow to decide (see `_cost`)
+FIRST_CASES = 8  # of those, that are tried as soon as one method of proof has failed
+FIRST_DRAWS = 200  # from which those are taken
 THOROUGH_CASES = 6  # of those left open, at which proofs and runs are tried too
-SEARCH_SECONDS = 8.0  # of processor time, for all the draws
-CASE_SECONDS = 20.0  # of processor time, for one set of values
-SOLVER_SECONDS = 4.0  # of z3's processor time, for one set of values
+_LARGE_FORMULAS = 200  # operations in the model and the claim together
+_MANY_STATES = 4
+# These limits on processor time are only safeguards. The counts above usually end a search first.
+SEARCH_SECONDS = 20.0  # for all the draws
+CASE_SECONDS = 20.0  # for one set of values
+SOLVER_SECONDS = 4.0  # for z3, at one set of values
 
 # What to draw.
 DECADES = (0.5, 1, 2, 4)  # how far a draw strays from its centre, in turn
@@ -100,6 +106,10 @@ class Search:
         points = (c for name in question.named for c in question.point(name).values())
         used = sympy.Tuple(*question.family.rhs, *map(question.value, written), *points)
         self._unused = {p for p, own in self.own.items() if own > 0} - used.free_symbols
+        self._cost = _cost(question, used)
+        self._cases = self.most or CASES * effort.factor() // self._cost
+        self._remaining_draws = self._draws()
+        self._is_out_of_time = False
         self._relations = [p for p in premises(question) if p.free_symbols <= set(question.free)]
         positive = [p > 0 for p in question.free if all(r.lhs != p for r in question.signs)]
         self._clause = clauses.both(*map(clauses.read, [*positive, *self._relations]))
@@ -176,23 +186,36 @@ class Search:
         }
         return self.at({p: v if v.is_Rational else near[p] for p, v in values.items()})
 
-    def run(self) -> Finding | None:
-        """The first refutation among the draws. One on a borderline is the last resort."""
-        began, seconds = time.process_time(), SEARCH_SECONDS * effort.factor()
-        most = self.most or CASES * effort.factor()
-        for values in self._draws():
-            if self.met >= most or time.process_time() - began > seconds:
+    def glance(self) -> Finding | None:
+        """The first refutation among the first few draws. `run` goes on from there."""
+        draws = islice(self._remaining_draws, FIRST_DRAWS)
+        return self._among(draws, min(FIRST_CASES // self._cost, self._cases))
+
+    def _among(self, draws: Iterator[Values], most: int) -> Finding | None:
+        """The first refutation among some draws, until `most` sets have met the hypotheses."""
+        deadline = _deadline()
+        while self.met < most and (values := next(draws, None)) is not None:
+            if time.process_time() > deadline:
+                self._is_out_of_time = True
                 break
             if (found := self.at(values)) is not None:
                 return found
+        return None
+
+    def run(self) -> Finding | None:
+        """The first refutation among the draws. One on a borderline is the last resort."""
+        if (found := self._among(self._remaining_draws, self._cases)) is not None:
+            return found
         if self._borderline is not None:
             values, found = self._borderline
             holds_nearby = "holds" in self._nearby(values)
             found = self._simplest(values, found)[1]
             note = _ON_A_BORDERLINE if holds_nearby else ""
             return replace(found, reason=found.reason + note)
+        deadline = _deadline()
         for values in self._open[: 0 if self.most else THOROUGH_CASES * effort.factor()]:
-            if time.process_time() - began > 2 * seconds:
+            if time.process_time() > deadline:
+                self._is_out_of_time = True
                 break
             if (found := self.at(values, thorough=True)) is not None:
                 return found
@@ -203,6 +226,8 @@ class Search:
         if not self.met:
             return "a search found no parameter values that meet the hypotheses."
         search = "a search for a counterexample"
+        if self._is_out_of_time:
+            search += ", which ran out of time,"
         sets = f"{self.met} {'set' if self.met == 1 else 'sets'} of parameter values"
         if self.confirmed == self.met:
             return f"{search} confirmed the claim at each of {sets}."
@@ -220,7 +245,7 @@ class Search:
         Each parameter in turn is tried at its value in the model, at a small value, and with fewer
         digits. A `robust` counterexample must stay so.
         """
-        deadline = time.process_time() + SEARCH_SECONDS
+        deadline = _deadline()
         for p, own in [*self.own.items()] * 2:  # one change can make room for an earlier one
             roundings = (_rounded(float(values[p]), n) for n in _SIMPLE_DIGITS)
             is_far = not 1 / _FAR_FROM_ONE <= abs(values[p]) <= _FAR_FROM_ONE
@@ -264,6 +289,23 @@ class Search:
             for relation in (*near, *equations):
                 values |= _beside(relation, values, draw)
             yield values
+
+
+def _cost(question: Question, formulas_used: sympy.Basic) -> int:
+    """About how many times as long as usual it takes to decide a question at one set of values.
+
+    It is estimated, and not timed, so that a search tries the same sets on every machine.
+    """
+    is_large = sympy.count_ops(formulas_used) > _LARGE_FORMULAS
+    is_large = is_large or len(question.model.states) >= _MANY_STATES
+    names = {leaf.name for leaf in leaves(question.conclusion) if isinstance(leaf, Form)}
+    needs_a_proof = bool(names & {"lyapunov", "dulac", "invariant"})
+    return 1 + sum([is_large, needs_a_proof, bool(question.family.delayed_terms)])
+
+
+def _deadline() -> float:
+    """The processor time at which a stage of the search that begins now must end."""
+    return time.process_time() + SEARCH_SECONDS * effort.factor()
 
 
 def _with_sign(size: sympy.Expr, sign: str, draw: random.Random) -> sympy.Expr:
