@@ -69,7 +69,8 @@ def test_the_tutorial_shows_what_is_printed(tmp_path):
     model, claims, printed = re.findall(r"```(?:toml|text)\n(.*?)```", page, re.S)
     (tmp_path / "model.toml").write_text(model)
     (tmp_path / "claims.toml").write_text(claims)
-    assert f"{pp.audit(tmp_path / 'claims.toml')}\n" == printed
+    audit = pp.audit(tmp_path / "claims.toml")
+    assert f"{audit}\n" == printed and f"```python\n{audit.claims['2'].script}```" in page
 
 
 @pytest.mark.slow

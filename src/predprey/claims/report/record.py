@@ -74,14 +74,17 @@ class ClaimRecord:
     def workings(self) -> Script | None:
         """The script of the verdict, with its key formulas and whether it is self-contained."""
         verdict = "holds" if self.finding.holds else "is false"
-        return self._script_of(self.finding, f"{self.title} {verdict}: {self.statement}")
+        name = f"Claim {self.id} ({self.where})" if self.where else f"Claim {self.id}"
+        return self._script_of(self.finding, f"{name} {verdict}: {self.statement}")
 
     @cached_property
     def correction_workings(self) -> Script | None:
         """The same as `workings`, for the correction."""
         if self.corrected is None:
             return None
-        return self._script_of(self.corrected, f"The correction of {self.id}: {self.correction}")
+        return self._script_of(
+            self.corrected, f"The correction of claim {self.id}: {self.correction}"
+        )
 
     def _script_of(self, finding: Finding, heading: str) -> Script | None:
         """A finding's script. That of a formal statement types in its model by itself."""
