@@ -64,7 +64,10 @@ class Audit(Ledger):
     def judge(self, jobs: int | None, on_verdict: Callable[["Audit", str], None]) -> None:
         """Record a verdict on each claim, `jobs` at a time, and pass on its id when it is ready."""
         entries, tables = self._source.entries, (self._source.let, self._source.points)
-        calls = [partial(entry_verdict, self.model, *tables, e, self._effort) for e in entries]
+        calls = [
+            partial(entry_verdict, self.model, *tables, entry, self._effort, entries[:position])
+            for position, entry in enumerate(entries)
+        ]
         notes = {}
         try:
             with (

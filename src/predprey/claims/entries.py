@@ -1,6 +1,7 @@
 """Judge one entry of a claims file. Each is judged on its own, so any process may do it."""
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -23,9 +24,24 @@ class Outcome(NamedTuple):
     note: str = ""
 
 
-def entry_verdict(model: Model, let: Any, points: Any, entry: Entry, factor: int) -> Outcome:
-    """The verdict on an entry, at `factor` times the usual effort, with its scripts written."""
-    ledger = Ledger("entry")
+class _AfterOthers(Ledger):
+    """The ledger for one claim, which knows how the claims before it are stated."""
+
+    def __init__(self, before: tuple[Entry, ...]) -> None:
+        super().__init__("entry")
+        for entry in before:
+            with suppress(InputError):  # that entry's own verdict says what is wrong with it
+                self._earlier += ((entry.id, entry.arguments()),)
+
+
+def entry_verdict(
+    model: Model, let: Any, points: Any, entry: Entry, factor: int, before: tuple[Entry, ...] = ()
+) -> Outcome:
+    """The verdict on an entry, at `factor` times the usual effort, with its scripts written.
+
+    The entries `before` it may suggest lemmas. Their own verdicts are not used.
+    """
+    ledger = _AfterOthers(before)
     ledger.about(model, let=let, points=points)
     where, remark = entry.words("where"), entry.words("remark")
     with tracing.step(logger, f"claim {entry.id}"), effort.multiplied(factor):

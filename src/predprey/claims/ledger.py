@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from predprey import display, output, paths
+from predprey.claims.meaning.question import Earlier
 from predprey.claims.meaning.theorem import Theorem
 from predprey.claims.parameters import read_changes
 from predprey.claims.read.notation import Notation
@@ -127,6 +128,7 @@ class Ledger(display.Tabular):
         self._headlines: dict[str, dict[str, str]] = {}
         self._files: dict[str, bytes] = {}
         self._notation: Notation | None = None
+        self._earlier: Earlier = ()  # claims that a proof may try as lemmas
         # `changes` is only recorded. `_changed` also has the paper's models, and is used to label
         # verdicts and figures with whose values they use. Only a paper's notebook fills it.
         self._changed = Changes()
@@ -445,7 +447,7 @@ class Ledger(display.Tabular):
 
         if self._notation is None:
             raise InputError("say which model the claims are about: call `about` before `claim`")
-        theorem = judge.read(self._notation, keys)
+        theorem = replace(judge.read(self._notation, keys), earlier=self._earlier)
         is_paper = bool(self._changed.originals)
         return replace(theorem, values_name=self._changed.baseline) if is_paper else theorem
 

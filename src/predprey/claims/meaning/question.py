@@ -31,6 +31,7 @@ from predprey.model.formulas.singular import limit, substituted
 from predprey.model.model import Model, delayed_terms
 
 Values = Mapping[sympy.Symbol, sympy.Expr]
+Earlier = tuple[tuple[str, Mapping[str, Any]], ...]  # claims, each as its id and its keys
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Question:
     nearest: Mapping[str, tuple[Printed, ...]] = field(default_factory=dict)
     zero_allowed: bool = False
     totals: ReducedModel | None = None
+    earlier: Earlier = ()  # those that a proof may try as lemmas
     entries_as_written: bool = False  # see `linearisation`; it changes no meaning
 
     def asking(self, conclusion: Statement, *more: Statement) -> "Question":

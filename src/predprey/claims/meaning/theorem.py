@@ -14,7 +14,7 @@ import sympy
 
 from predprey.claims.meaning import quantifiers
 from predprey.claims.meaning.domain import EITHER_SIGN, Domain, bounds, domain_of
-from predprey.claims.meaning.question import Question, Values
+from predprey.claims.meaning.question import Earlier, Question, Values
 from predprey.claims.read.forms import (
     FALSE,
     FEASIBLE,
@@ -70,6 +70,7 @@ class Theorem:
     zero_allowed: bool = False
     values_name: str = "the model's values"
     redefined: str = ""
+    earlier: Earlier = field(default=(), compare=False)  # the claims before it in its file
 
     @staticmethod
     def read(
@@ -217,6 +218,7 @@ class Theorem:
             nearest=self.nearest,
             zero_allowed=self.zero_allowed,
             totals=self.totals,
+            earlier=self.earlier,
         )
 
     def cases(

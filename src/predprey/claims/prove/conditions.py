@@ -169,10 +169,10 @@ def _existence(question: Question, form: str, name: str, wanted: _Wanted) -> Any
     elif name in question.points:
         exists = sympy.true
     elif wanted.sufficient:
-        choices = closed_choices(question, name)
-        exists = sympy.Or(*(exists_at(question, name, choice) for choice in choices))
+        choices = _closed_choices(question, name)
+        exists = sympy.Or(*(_exists(question, name, choice) for choice in choices))
     else:
-        exists = exists_at(question, name, _renamed(question, name, "'"))
+        exists = _exists(question, name, _renamed(question, name, "'"))
     if form != "unique" or not wanted.sufficient:
         return exists
     pair = two_of(question, name)
@@ -189,7 +189,7 @@ def _some(question: Question, statement: Some, wanted: _Wanted) -> Any:
         inside += at_rest(question, point) if question.unknowns(name) else []
     starred = [name for name in names if question.unknowns(name)]
     if wanted.sufficient:
-        choices = product(*(closed_choices(question, name) for name in starred))
+        choices = product(*(_closed_choices(question, name) for name in starred))
     else:  # each `some` may be true of another equilibrium, so each has unknowns of its own
         choices = product(*([_renamed(question, name, f" in {statement}")] for name in starred))
     cases = []
@@ -246,13 +246,13 @@ def _renamed(question: Question, name: str, mark: str) -> Point:
     return {c: sympy.Symbol(c.name + mark) for c in question.unknowns(name)}
 
 
-def closed_choices(question: Question, name: str) -> Iterator[Point]:
+def _closed_choices(question: Question, name: str) -> Iterator[Point]:
     """The formulas of a point's unknown coordinates, at each equilibrium that has a closed form."""
     for point in closed_forms(question, name):
         yield {c: point[x] for c, x in question.unknowns(name).items()}
 
 
-def exists_at(question: Question, name: str, unknowns: Point) -> Any:
+def _exists(question: Question, name: str, unknowns: Point) -> Any:
     """That these values of its unknown coordinates make a point an equilibrium."""
     point = {x: _substituted(question, c, unknowns) for x, c in question.point(name).items()}
     positive = (c > 0 for c in unknowns.values())

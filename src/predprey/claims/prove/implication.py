@@ -19,21 +19,20 @@ from predprey.claims.read.forms import TRUE, Statement
 from predprey.errors import ComputationError, InputError
 from predprey.exact.certificates.flow import reduced
 from predprey.exact.certificates.steps import undecided
+from predprey.exact.deciding.clauses import ANY, NONNEGATIVE
 from predprey.exact.deciding.identities import identical
-from predprey.exact.deciding.inequalities import implies
+from predprey.exact.deciding.inequalities import by_plain_form, implies
 from predprey.exact.deciding.procedures.solver import budget
 from predprey.exact.deciding.statements import listed
-from predprey.exact.signs.showing import has_plain_form, show_equal, show_implies
+from predprey.exact.signs.showing import show_equal, show_implies
 from predprey.finding import Finding, all_of
 from predprey.model.model import is_rational
 from predprey.scripts.sheet import Sheet
 
 logger = logging.getLogger(__name__)
 STEP_SECONDS = 1.5  # of the solver's processor time, for one attempt
-# Steps of the search for a form that makes a sign plain. The short search factors the formulas and
-# divides by hypotheses. The long one is slow on a false statement, so it waits for the solver.
-_SHORT_SEARCH = 12
-_LONG_SEARCH = 150
+_SHORT_SEARCH = 12  # steps for a plain form: enough to factor, and to use a few hypotheses
+_LONGEST_PREMISES = 500  # operations; the solver cannot tell whether longer ones can all be true
 VACUOUS = undecided(
     "Nothing meets the hypotheses where the points exist, so the claim says nothing."
 )
@@ -50,10 +49,10 @@ Goal = Callable[[Question], Implication]
 Attempt = Callable[[], Finding]
 
 
-def attempt(method: Attempt) -> Finding:
-    """The outcome of one method, within its share of the solver's time."""
+def attempt(method: Attempt, proofs: int = 1) -> Finding:
+    """The outcome of a method that needs so many proofs, within its share of the solver's time."""
     try:
-        with budget(STEP_SECONDS):
+        with budget(proofs * STEP_SECONDS):
             return method()
     except (ComputationError, InputError) as error:
         logger.debug("A proof gave up: %s", error)
@@ -77,14 +76,17 @@ def _sufficient_for(statement: Statement, question: Question) -> Implication:
     return Implication(sufficient(question, statement))
 
 
-def is_evident(question: Question, conclusion: Any, *more: Any, steps: int = _SHORT_SEARCH) -> bool:
-    """Whether a search for a plain form, without the solver, shows that a statement follows."""
-    given = [*premises(question), *more]
-    wanted = sympy.And(*listed(conclusion), *where_defined(conclusion))
-    if wanted.has(sympy.nan, sympy.zoo):
-        return False
-    steps += len(sympy.And.make_args(wanted))  # each part takes one step to be read
-    return has_plain_form(given, wanted, steps, **question.domain(wanted, *given))
+def is_evident(question: Question, conclusion: Any, *more: Any) -> bool:
+    """Whether a short search for a plain form, and no solver, shows that a statement follows."""
+    wanted = [*listed(conclusion), *where_defined(conclusion)]
+    return _has_plain_form(question, [*premises(question), *more], wanted)
+
+
+def _has_plain_form(question: Question, given: list[Any], wanted: list[Any]) -> bool:
+    signs = question.domain(wanted, given)
+    domain = dict.fromkeys(signs["nonnegative"], NONNEGATIVE) | dict.fromkeys(signs["real"], ANY)
+    reading = len(sympy.And.make_args(sympy.And(*wanted)))  # each part takes one step to be read
+    return by_plain_form(given, wanted, domain, _SHORT_SEARCH + reading)
 
 
 def where_defined(statements: Any) -> list[Any]:
@@ -108,15 +110,10 @@ def follows(question: Question, conclusion: Any, *more: Any) -> Finding:
 
 
 def _decided(question: Question, conclusion: Any, more: Sequence[Any], solver: Attempt) -> Finding:
-    """Try a short search for a plain form, then the solver, and then a longer search."""
-    plain = Finding("holds", "proof", "It has a form in which the sign of each term is plain.")
+    """Try a short search for a plain form, and then the solver."""
     if is_evident(question, conclusion, *more):
-        return plain
-    found = replace(solver(), work=None)
-    is_open = found.verdict == "undecided" and found != VACUOUS
-    return (
-        plain if is_open and is_evident(question, conclusion, *more, steps=_LONG_SEARCH) else found
-    )
+        return Finding("holds", "proof", "It has a form in which the sign of each term is plain.")
+    return replace(solver(), work=None)
 
 
 def _by_solver(question: Question, conclusion: Any, *more: Any) -> Finding:
@@ -127,7 +124,9 @@ def _by_solver(question: Question, conclusion: Any, *more: Any) -> Finding:
 
 
 def vacuous(question: Question) -> Finding:
-    """VACUOUS, with a script, if nothing meets the premises of a question."""
+    """VACUOUS, with a script, if it is found that nothing meets the premises of a question."""
+    if sympy.count_ops(sympy.Tuple(*premises(question))) > _LONGEST_PREMISES:
+        return undecided("")
     found = _by_solver(question, True)
     if found.verdict == "undecided" and is_evident(question, sympy.false):
         found = VACUOUS
@@ -218,8 +217,7 @@ def _sharpened(question: Derivation, wanted: Any, given: Sequence[Any]) -> Seque
         return [wanted]
     values = question.sheet.value(list(given))
     for option in wanted.args:
-        value = question.sheet.value(option)
-        if has_plain_form(values, value, _SHORT_SEARCH, **question.domain(value, *values)):
+        if _has_plain_form(question, values, [question.sheet.value(option)]):
             parts = sympy.And.make_args(option)
             return [each for part in parts for each in _sharpened(question, part, given)]
     return [wanted]

@@ -19,6 +19,7 @@ from predprey.claims.prove.linearisation import (
     without_delay,
 )
 from predprey.claims.read.notation import Point
+from predprey.claims.scripts.terms import coefficients_code, determinant_code
 from predprey.errors import ComputationError
 from predprey.exact.certificates.flow import reduced
 from predprey.exact.routh import characteristic_polynomial
@@ -164,7 +165,7 @@ def _block(whole: _Matrix, past: Slopes, block: Block) -> Block:
         rows = sorted(states)
         value = characteristic_polynomial(sheet.value(whole.variable)[rows, rows]).coefficients[-1]
         note = "the characteristic function at 0; if it is negative, a real root is positive"
-        code = f'(-{whole.block(states)}).det("berkowitz")'
+        code = determinant_code(f"(-{whole.block(states)})", len(states))
         return with_delays(states, sheet.define("at_zero", code, value, note))
     _are_zero(sheet, [slope for lag, slope in own.items() if lag not in acting], "")
     ((lag, slope),) = acting.items()
@@ -186,14 +187,13 @@ def _characteristic(whole: _Matrix, block: Block) -> tuple[sympy.Expr, ...]:
         return sympy.S.One, -whole.entry(*block.states, *block.states)
     assert block.polynomial is not None
     test = _ROUTH_HURWITZ.get(size, "a1, a2, ... and every other Hurwitz minor are positive")
+    names = ", ".join(["1", *(f"a{k}" for k in range(1, size + 1))])
     note = (
-        f"These are 1, a1, ..., a{size} in det(z I - J). By Routh and Hurwitz, all eigenvalues "
-        f"have negative real parts exactly if {test}. If one of these is negative, some real part "
-        "is positive."
+        f"These are the coefficients {names} of det(z I - J). By Routh and Hurwitz, all "
+        f"eigenvalues have negative real parts exactly if {test}. If one of these is negative, "
+        "some real part is positive."
     )
-    polynomial = sheet.define(
-        "a", f"{whole.block(block.states)}.charpoly().all_coeffs()", note=note
-    )
+    polynomial = sheet.define("a", coefficients_code(whole.block(block.states), size), note=note)
     code = sheet.code(polynomial)
     values = enumerate(block.polynomial[1:], 1)
     return sympy.S.One, *(sheet.alias(f"{code}[{k}]", value, f"a_{k}") for k, value in values)

@@ -30,7 +30,9 @@ from predprey.claims.prove.implication import (
     statement_goal,
     vacuous,
 )
+from predprey.claims.prove.lemmas import by_lemmas
 from predprey.claims.prove.linearisation import LocalConditions
+from predprey.claims.prove.own_coefficients import by_own_coefficients
 from predprey.claims.prove.properties import certificate, counted_cycles
 from predprey.claims.prove.setting import Setting
 from predprey.claims.read.forms import (
@@ -57,7 +59,14 @@ def attempts(question: Question) -> Iterator[Finding]:
     if (found := attempt(lambda: vacuous(question))) == VACUOUS:
         yield found
     else:
-        yield from map(attempt, _methods(question))
+        yield from map(attempt, _methods(replace(question, earlier=())))
+        if question.earlier:
+            yield from (attempt(method, proofs=2) for method in by_lemmas(question, first_proof))
+
+
+def first_proof(question: Question) -> Finding:
+    """The first attempt that holds; undecided if none does."""
+    return next((found for found in attempts(question) if found.holds), undecided(""))
 
 
 def _methods(question: Question) -> Iterator[Attempt]:
@@ -68,6 +77,8 @@ def _methods(question: Question) -> Iterator[Attempt]:
         if not isinstance(plain, Form | Not):
             yield from equilibria.count(question, claim)
         claim = plain or claim
+    if is_relational(claim) or (isinstance(claim, Form) and claim.name in LOCAL):
+        yield lambda: by_own_coefficients(question)
     match claim:
         case Some():
             yield from _some(question, claim)
@@ -119,10 +130,9 @@ def _some(question: Question, claim: Some) -> Iterator[Attempt]:
         steps = {f"{name} exists": Form(FEASIBLE, name) for name in names}
         parts = {}
         for label, step in {**steps, "every one": claim.part}.items():
-            proofs = (found for found in attempts(question.asking(step)) if found.holds)
-            if (proof := next(proofs, None)) is None:
+            parts[label] = first_proof(question.asking(step))
+            if not parts[label].holds:
                 return undecided("")
-            parts[label] = proof
         return in_turn(parts)
 
     yield of_every_one

@@ -17,6 +17,21 @@ from predprey.scripts.sheet import Assumption, Sheet
 _ASSUMPTIONS: dict[str, Assumption] = {">=": "nonnegative", "<": "negative", "<=": "nonpositive"}
 
 
+def coefficients_code(matrix: str, size: int) -> str:
+    """Return code for the coefficients of a matrix's characteristic polynomial, the highest first.
+
+    Beyond two states sympy can take minutes to simplify them, and EXRAW tells it not to.
+    """
+    return f"{matrix}.charpoly().all_coeffs()" if size <= 2 else f"{matrix}.to_DM(EXRAW).charpoly()"
+
+
+def determinant_code(matrix: str, size: int) -> str:
+    """Return code for a determinant, which is the last coefficient for minus the matrix."""
+    if size <= 2:
+        return f'{matrix}.det("berkowitz")'  # the default method can take minutes
+    return f"{coefficients_code(f'(-{matrix})', size)}[-1]"
+
+
 @dataclass(frozen=True)
 class Terms:
     """The terms of one question as variables of a script. Each is derived when it is first used.
@@ -140,8 +155,9 @@ class Terms:
         if kind == "J":
             row, column = map(self.equations.states.index, parts)
             return sheet.alias(f"{matrix}[{row}, {column}]", value, symbol.name)
-        call = "trace()" if kind == "trace" else 'det("berkowitz")'  # the default can take minutes
-        return sheet.alias(f"{matrix}.{call}", value, symbol.name)
+        size = len(self.equations.states)
+        code = f"{matrix}.trace()" if kind == "trace" else determinant_code(matrix, size)
+        return sheet.alias(code, value, symbol.name)
 
     def _coordinate(self, symbol: sympy.Symbol, point: str, state: sympy.Symbol) -> sympy.Expr:
         """In a point's formulas, a state's name stands for that coordinate of the same point."""

@@ -7,6 +7,7 @@ does not matter: the proof checks that p divides the numerator of every rate.
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import sympy
@@ -19,6 +20,7 @@ from predprey.claims.prove.equilibria.one_equation import (
     derive,
     derive_polynomial,
     ends,
+    lowest_terms,
     polynomial_of,
     reductions,
 )
@@ -27,13 +29,14 @@ from predprey.claims.prove.equilibria.upper_bounds import (
     intervals,
     is_smooth_in,
 )
-from predprey.claims.prove.implication import derived_premises, follows, is_evident, show
+from predprey.claims.prove.implication import Attempt, derived_premises, follows, is_evident, show
 from predprey.claims.read.notation import Point
-from predprey.exact.certificates.flow import reduced
 from predprey.exact.certificates.steps import undecided
 from predprey.finding import Finding
 from predprey.model.formulas.singular import substituted
 from predprey.scripts.sheet import Sheet
+
+Stops = list[Any]  # values of z in rising order, of which the last may be None for infinity
 
 
 class Curve(NamedTuple):
@@ -63,43 +66,71 @@ def curves(question: Question, name: str) -> Iterator[Curve]:
             yield Curve(ordered, z, polynomial.expr.xreplace({polynomial.variable: z}))
 
 
-def by_change_of_sign(question: Question, curve: Curve) -> Finding:
-    """Whether the function of a curve has a zero at which the point's states are positive."""
+def by_change_of_sign(question: Question, name: str, number: int = 1) -> Iterator[Attempt]:
+    """The attempts to show that so many equilibria fit a point, the plainest first.
+
+    It is plainer if the states are positive throughout an interval, and not only at the zeros.
+    """
+    found = [curve for curve in curves(question, name) if _zeros_are_equilibria(question, curve)]
+    for at_zeros in (False, True):
+        yield from (partial(_on_curve, question, curve, number, at_zeros) for curve in found)
+
+
+def _on_curve(question: Question, curve: Curve, number: int, at_zeros: bool) -> Finding:
+    """Whether the function of a curve has so many zeros at which the states are positive."""
     point, z, p, _ = curve
-    if not is_smooth_in(p, z) or not _zeros_are_equilibria(question, curve):
-        return undecided("")
-    positive = _positive(question, point, z)
-    hint = undecided("")
+    positive, hint = _positive(question, point, z), undecided("")
     for interval in intervals(ends(point, z)):
-        at_ends = [_at_end(curve, end) for end in interval]
-        if None in at_ends or not follows(question, _changes_sign(interval, *at_ends)).holds:
+        stops = _stops(curve, interval, number)
+        values = [_at_end(curve, stop) for stop in stops]
+        if not stops or None in values:
             continue
-        found = follows(question, positive, *interval.containing(z), sympy.Eq(p, 0))
+        inside = interval.containing(z)
+        if not at_zeros and not is_evident(question, positive, *inside):
+            continue
+        if not follows(question, _changes_sign(stops, values)).holds:
+            continue
+        found = follows(question, positive, *inside, *([sympy.Eq(p, 0)] if at_zeros else []))
         hint = found if found.verdict == "refuted" else hint
         if found.holds:
             state = next(x for x, c in point.items() if c == z)
             reason = (
-                f"The equations reduce to one in `{state}`, whose left side changes sign over a "
-                "range in which the other states are positive."
+                f"The equations reduce to one in `{state}`, whose left side changes sign "
+                f"{'twice ' if number > 1 else ''}while the other states are positive."
             )
-            work = partial(_write, question, curve, interval)
+            work = partial(_write, question, curve, stops, at_zeros)
             return Finding("holds", "proof", reason, work=work)
     return hint
 
 
+def _stops(curve: Curve, interval: Interval, number: int) -> Stops:
+    """The values of z at which the signs are to alternate; none if we know of no such values.
+
+    For two zeros, the function must be a parabola, and its vertex lies between them.
+    """
+    z, p = curve.z, curve.function
+    if number == 1:
+        return [*interval]
+    if number > 2 or not p.is_polynomial(z) or sympy.degree(p, z) != 2:
+        return []
+    return [interval.low, lowest_terms(z - p.diff(z) / p.diff(z, 2)), interval.high]
+
+
 def _zeros_are_equilibria(question: Question, curve: Curve) -> bool:
-    """Whether the function divides the numerator of every rate at the point."""
+    """Whether the function is continuous, and divides the numerator of every rate at the point."""
+    if not is_smooth_in(curve.function, curve.z):
+        return False
     rates = [*question.rates_at(curve.point), *question.off_totals(curve.point)]
     if sympy.nan in rates or question.variables(curve.function, *curve.point.values()):
         return False
-    quotients = (reduced(sympy.numer(reduced(rate)) / curve.function) for rate in rates)
+    quotients = (lowest_terms(sympy.numer(lowest_terms(rate)) / curve.function) for rate in rates)
     return not any(sympy.denom(quotient).free_symbols for quotient in quotients)
 
 
 def _positive(question: Question, point: Point, z: sympy.Symbol) -> list[Any]:
     """That the states of a point are positive, and that no denominator of the model is 0 there."""
     powers = sorted(question.family.without_delay().rhs.atoms(sympy.Pow), key=str)
-    poles = (reduced(p.base.xreplace(point)) for p in powers if p.exp.is_negative)
+    poles = (lowest_terms(p.base.xreplace(point)) for p in powers if p.exp.is_negative)
     positive = [c > 0 for c in point.values() if c not in (0, z)]
     return [*positive, *(sympy.Ne(pole, 0) for pole in poles if not is_evident(question, pole > 0))]
 
@@ -109,16 +140,17 @@ def _at_end(curve: Curve, end: sympy.Expr | None) -> sympy.Expr | None:
     z, p = curve.z, curve.function
     if end is not None:
         value = substituted(p, {z: end})
-        return value and reduced(value)
-    return reduced(sympy.Poly(p, z).LC()) if p.is_polynomial(z) else None
+        return value and lowest_terms(value)
+    return lowest_terms(sympy.Poly(p, z).LC()) if p.is_polynomial(z) else None
 
 
-def _changes_sign(interval: Interval, at_low: Any, at_high: Any) -> list[Any]:
-    low, high = interval
-    return [low >= 0, *([] if high is None else [low < high]), at_low * at_high < 0]
+def _changes_sign(stops: Stops, values: list[Any]) -> list[Any]:
+    """That the stops rise from 0, and that the function's values there alternate in sign."""
+    rising = [low < high for low, high in pairwise(stops) if high is not None]
+    return [stops[0] >= 0, *rising, *(one * other < 0 for one, other in pairwise(values))]
 
 
-def _write(question: Question, curve: Curve, interval: Interval, sheet: Sheet) -> None:
+def _write(question: Question, curve: Curve, stops: Stops, at_zeros: bool, sheet: Sheet) -> None:
     derivation = Derivation.of(sheet, question)
     given, z = derived_premises(derivation), sheet.code(curve.z)
     if curve.reduction is None:
@@ -137,17 +169,21 @@ def _write(question: Question, curve: Curve, interval: Interval, sheet: Sheet) -
         rates = f"[*{rates}, *{sheet.code(gaps)}]"
     quotient = f"cancel(numer(cancel(rate))/{sheet.code(p)})"
     sheet.check(f"all(denom({quotient}).is_number for rate in {rates})")
-    at_ends = []
-    for end, name in zip(interval, ("p_{low}", "p_{high}"), strict=True):
-        if end is None:
-            code = f"Poly({sheet.code(p)}, {z}).LC()"
+    values = []
+    for stop in stops:
+        if stop is None:
+            code, name = f"Poly({sheet.code(p)}, {z}).LC()", "p(∞)"
         else:
-            code = f"{sheet.code(p)}.subs({z}, {sheet.code(end)})"
-        at_ends.append(sheet.alias(code, _at_end(curve, end), name))
-    low, high = ("infinity" if end is None else sheet.code(end) for end in interval)
-    note = f"so it changes sign, and has a zero, between {low} and {high}"
-    show(derivation, _changes_sign(interval, *at_ends), given, note)
-    inside = [*given, *interval.containing(curve.z), sympy.Eq(p, 0)]
+            code, name = f"{sheet.code(p)}.subs({z}, {sheet.code(stop)})", f"p({stop})"
+        values.append(sheet.alias(code, _at_end(curve, stop), name))
+    places = ["infinity" if stop is None else sheet.code(stop) for stop in stops]
+    between = " and one ".join(f"between {low} and {high}" for low, high in pairwise(places))
+    sheet.comment(f"By the intermediate value theorem, it has a zero {between}.")
+    with sheet.aside():
+        show(derivation, _changes_sign(stops, values), given)
+    sheet.show("Each equilibrium is a zero of", curve.function)
+    zero = [sympy.Eq(p, 0)] if at_zeros else []
+    inside = [*given, *Interval(stops[0], stops[-1]).containing(curve.z), *zero]
     note = "the other states are positive there, and the rates are defined"
     with sheet.aside():
         show(derivation, _positive(question, point, curve.z), inside, note)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import combinations
 
 import sympy
 
@@ -11,7 +10,7 @@ from predprey.claims.meaning import quantifiers
 from predprey.claims.meaning.question import Question
 from predprey.claims.prove import conditions
 from predprey.claims.prove.conditions import sufficient
-from predprey.claims.prove.equilibria.change_of_sign import by_change_of_sign, curves
+from predprey.claims.prove.equilibria.change_of_sign import by_change_of_sign
 from predprey.claims.prove.equilibria.upper_bounds import at_most
 from predprey.claims.prove.implication import (
     VACUOUS,
@@ -78,7 +77,7 @@ def exists(question: Question, form: Form) -> Iterator[Attempt]:
     if has_formula and not has_roots:
         yield by_formula
     if question.is_pattern(name) and question.unknowns(name):
-        yield from (partial(by_change_of_sign, question, curve) for curve in curves(question, name))
+        yield from by_change_of_sign(question, name)
     if has_formula and has_roots:  # a change of sign is the shorter proof
         yield by_formula
 
@@ -122,11 +121,11 @@ def unique(question: Question, form: Form) -> Iterator[Attempt]:
     alone = attempt(lambda: at_most_one(question, form.point))
     yield lambda: undecided("") if alone.holds else alone
     for method in exists(question, replace(form, name="exists")):
-        yield partial(_with_existence, method, alone)
+        yield partial(_with_existence, method, {"at most": alone})
 
 
-def _with_existence(method: Attempt, alone: Finding) -> Finding:
-    return in_turn({"at least one": method(), "at most one": alone})
+def _with_existence(method: Attempt, upper: dict[str, Finding]) -> Finding:
+    return in_turn({"at least": method(), **upper})
 
 
 def at_most_one(question: Question, name: str) -> Finding:
@@ -147,28 +146,17 @@ def _both_equal(name: str, question: Question) -> Implication:
 
 
 def count(question: Question, claim: Count) -> Iterator[Attempt]:
-    """Show a count: an upper bound from the equations, and a lower one from formulas."""
+    """Show a count of two or more: an upper bound, and a lower one from changes of sign."""
     name, allowed = claim.point, [n for n in range(claim.number + 2) if claim.allows(n)]
     if not allowed or claim.sign == "!=" or not question.counts_by_form(name):
         return
-    steps: dict[str, Attempt] = {}
+    upper = {}
     if claim.number + 1 not in allowed:
-        steps["at most"] = partial(at_most, question, name, allowed[-1])
+        upper["at most"] = attempt(lambda: at_most(question, name, allowed[-1]))
+        if not upper["at most"].holds:
+            return
     if allowed[0] > 0:
-        reason = f"There are formulas for {allowed[0]} different such equilibria."
-        steps["at least"] = partial(prove, question, partial(_several, name, allowed[0]), reason)
-    if steps:
-        yield lambda: in_turn({label: step() for label, step in steps.items()})
-
-
-def _several(name: str, number: int, question: Question) -> Implication:
-    """That so many of a point's closed forms exist, and that no two of them are equal."""
-    cases = []
-    for chosen in combinations(conditions.closed_choices(question, name), number):
-        differ = (
-            sympy.Or(*(sympy.Ne(one[c], other[c]) for c in one))
-            for one, other in combinations(chosen, 2)
-        )
-        each = (conditions.exists_at(question, name, choice) for choice in chosen)
-        cases.append(sympy.And(*each, *differ))
-    return Implication(sympy.Or(*cases))
+        for method in by_change_of_sign(question, name, allowed[0]):
+            yield partial(_with_existence, method, upper)
+    elif upper:
+        yield lambda: upper["at most"]

@@ -18,6 +18,7 @@ from predprey.claims.prove.implication import derived_premises, is_evident, show
 from predprey.claims.read.forms import TRUE
 from predprey.claims.read.notation import Point
 from predprey.exact.certificates.flow import reduced
+from predprey.exact.signs.functions import Atoms
 from predprey.scripts.sheet import Sheet
 
 _MOST_OPERATIONS = 600  # in a formula; a paper would not print a longer one
@@ -64,10 +65,23 @@ class Reduction:
         return {x: c.xreplace(self.values) for x, c in any_like(question, self.name).items()}
 
 
+def lowest_terms(formula: sympy.Expr) -> sympy.Expr:
+    """A formula as one factored fraction, in which x^-r and x^(2r) are powers of x^r."""
+    if formula.is_rational_function() or formula.has(sympy.nan, sympy.zoo):
+        return reduced(formula)
+    bases = {p.base for p in formula.atoms(sympy.Pow) if p.base.is_Symbol and not p.exp.is_number}
+    # Such a power is real only where its base is positive.
+    positive = {base: sympy.Symbol(base.name, positive=True) for base in bases}
+    atoms = Atoms([formula.xreplace(positive)])
+    found = atoms.formula(*atoms.fraction(formula.xreplace(positive)))
+    return found.xreplace({new: base for base, new in positive.items()})
+
+
 def equations(question: Question, name: str) -> list[sympy.Expr]:
     """What is 0 at each equilibrium with a point's species. A rate x g(x, y) counts as g(x, y)."""
     point = any_like(question, name)
-    rates = zip(point.values(), question.rates_at(point), question.family.per_capita, strict=True)
+    growth = question.family.without_delay().per_capita
+    rates = zip(point.values(), question.rates_at(point), growth, strict=True)
     return [
         *(f if g is None else f / c for c, f, g in rates if c != 0),
         *question.off_totals(point),
@@ -97,7 +111,7 @@ def _reduction(
     state: sympy.Symbol,
 ) -> Reduction | None:
     steps: list[Step] = []
-    system = {i: reduced(f) for i, f in system.items()}
+    system = {i: lowest_terms(f) for i, f in system.items()}
     z = unknowns[state]
     waiting = [y for y in unknowns.values() if y != z]
     while waiting:
@@ -115,7 +129,9 @@ def _reduction(
         steps.append(step)
         waiting.remove(step.unknown)
         value = {step.unknown: step.value}
-        system = {i: reduced(f.xreplace(value)) for i, f in system.items() if i != step.equation}
+        system = {
+            i: lowest_terms(f.xreplace(value)) for i, f in system.items() if i != step.equation
+        }
         if any(f.has(sympy.zoo, sympy.nan) or _is_too_long(f) for f in system.values()):
             return None
     left = [(i, f) for i, f in system.items() if f != 0]
@@ -123,7 +139,7 @@ def _reduction(
 
 
 def _is_not_zero(formula: sympy.Expr) -> Any:
-    return sympy.Ne(reduced(formula), 0, evaluate=False)
+    return sympy.Ne(lowest_terms(formula), 0, evaluate=False)
 
 
 def _is_too_long(formula: sympy.Expr) -> bool:
@@ -140,7 +156,7 @@ def _linear_steps(system: dict[int, sympy.Expr], unknowns: list[sympy.Symbol]) -
             for y in unknowns:
                 slope = factor.diff(y)
                 if slope != 0 and not slope.has(y) and (rest := factor.xreplace({y: 0})) != 0:
-                    value = reduced(-rest / slope)
+                    value = lowest_terms(-rest / slope)
                     yield Step(i, y, value, by_ratio=False)
                     yield Step(i, y, value, by_ratio=True)
 
@@ -154,16 +170,18 @@ def _solved(steps: list[Step] | tuple[Step, ...]) -> Point:
     """The value of each unknown that some steps fix, in terms of those that they leave."""
     values: Point = {}
     for _, unknown, value, _ in steps:
-        values = {y: reduced(v.xreplace({unknown: value})) for y, v in values.items()}
+        values = {y: lowest_terms(v.xreplace({unknown: value})) for y, v in values.items()}
         values[unknown] = value
     return values
 
 
 def ends(point: Point, z: sympy.Symbol) -> list[sympy.Expr]:
     """0, and the first few values of z at which a linear factor of some coordinate changes sign."""
-    factors = (f.as_base_exp()[0] for c in point.values() for f in sympy.Mul.make_args(reduced(c)))
+    factors = (
+        f.as_base_exp()[0] for c in point.values() for f in sympy.Mul.make_args(lowest_terms(c))
+    )
     linear = (f for f in factors if f.has(z) and not f.diff(z).has(z))
-    zeros = dict.fromkeys([sympy.S.Zero, *(reduced(z - f / f.diff(z)) for f in linear)])
+    zeros = dict.fromkeys([sympy.S.Zero, *(lowest_terms(z - f / f.diff(z)) for f in linear)])
     return list(zeros)[: _MOST_ENDS + 1]
 
 
@@ -179,7 +197,7 @@ def derive(question: Derivation, reduction: Reduction) -> tuple[sympy.Symbol, Po
             value = _shortest(step, sheet.value(system[step.equation]), solved, sheet)
             sheet.memo[step] = sheet.let(f"{step.unknown} formula", value)
         quotient = question.in_turn(system[step.equation], solved) / step.divisor(sheet.memo[step])
-        factor = sheet.alias(f"cancel({sheet.code(quotient)})", reduced(sheet.value(quotient)))
+        factor = sheet.alias(f"cancel({sheet.code(quotient)})", lowest_terms(sheet.value(quotient)))
         positive = [question.in_turn(each, solved) > 0 for each in solved.values()]
         note = f"so {sheet.code(step.unknown)} = {sheet.code(sheet.memo[step])}"
         with sheet.aside():
@@ -198,9 +216,9 @@ def derive(question: Derivation, reduction: Reduction) -> tuple[sympy.Symbol, Po
 
 def _shortest(step: Step, equation: sympy.Expr, solved: Point, sheet: Sheet) -> sympy.Expr:
     """The value of a step, in the variables of the earlier unknowns if that is shorter."""
-    unsubstituted = _linear_steps({step.equation: reduced(equation)}, [step.unknown])
+    unsubstituted = _linear_steps({step.equation: lowest_terms(equation)}, [step.unknown])
     forms = (each.value.xreplace(solved) for each in unsubstituted)
-    same = [form for form in forms if reduced(sheet.value(form) - step.value) == 0]
+    same = [form for form in forms if lowest_terms(sheet.value(form) - step.value) == 0]
     return min([step.value, *same], key=sympy.count_ops)
 
 
@@ -214,7 +232,7 @@ def derive_polynomial(question: Derivation, reduction: Reduction) -> sympy.Symbo
     """Write p as a multiple of F, so that it is 0 at each equilibrium too."""
     sheet, (function, _) = question.sheet, derive(question, reduction)
     polynomial = polynomial_of(question.plain, reduction)
-    multiplier = reduced(polynomial / reduction.function)
+    multiplier = lowest_terms(polynomial / reduction.function)
     if not question.is_positive(sympy.denom(multiplier)):
         with sheet.aside():
             show(question, sympy.Ne(sympy.denom(multiplier), 0), derived_premises(question))

@@ -22,6 +22,7 @@ from predprey.claims.prove.equilibria.one_equation import (
     derive_polynomial,
     ends,
     equations,
+    lowest_terms,
     polynomial_of,
     reductions,
 )
@@ -30,6 +31,7 @@ from predprey.exact.certificates.flow import reduced
 from predprey.exact.certificates.steps import undecided
 from predprey.exact.routh import characteristic_polynomial
 from predprey.finding import Finding
+from predprey.model.formulas.singular import substituted
 from predprey.scripts.sheet import Sheet
 
 # What may be known of a coefficient, the strongest first, with the signs that it leaves open.
@@ -66,8 +68,9 @@ def _attempts(question: Question, name: str, most: int) -> Iterator[Finding]:
         yield _by_determinant(question, name)
     found = reductions(question, name)
     yield from (_by_descartes(question, reduction, most) for reduction in found)
-    last = _by_slope if most > 0 else _by_sign
-    yield from (last(question, reduction) for reduction in found)
+    yield from (_by_slope(question, reduction, most) for reduction in found)
+    if most == 0:
+        yield from (_by_sign(question, reduction) for reduction in found)
 
 
 # Linear equations
@@ -108,7 +111,7 @@ def _by_descartes(question: Question, reduction: Reduction, most: int) -> Findin
     polynomial, z = polynomial_of(question, reduction), reduction.z
     if not polynomial.is_polynomial(z) or sympy.degree(polynomial, z) > _HIGHEST_DEGREE:
         return undecided("")
-    coefficients = [reduced(c) for c in sympy.Poly(polynomial, z).all_coeffs()]
+    coefficients = [lowest_terms(c) for c in sympy.Poly(polynomial, z).all_coeffs()]
     known = [_sign(question, c) for c in coefficients]
     changes = _most_changes(known)
     if changes is None or changes > most:
@@ -167,6 +170,7 @@ def _write_descartes(
         f"From the highest power down, their signs are {pattern}. So by Descartes's rule, the "
         f"number of positive roots is {count.replace('no', '0')}."
     )
+    sheet.show("Each equilibrium is a zero of", polynomial_of(question, reduction))
     for k, (value, op) in enumerate(signs):
         if op:
             coefficient = sheet.alias(f"{listed}[{k}]", value, f"c_{len(signs) - 1 - k}")
@@ -206,39 +210,66 @@ def is_smooth_in(formula: sympy.Expr, z: sympy.Symbol) -> bool:
     return has_whole_powers and all(isinstance(f, sympy.exp) for f in functions)
 
 
-def _by_slope(question: Question, reduction: Reduction) -> Finding:
-    function, z = reduction.function, reduction.z
-    top, bottom = sympy.fraction(function)
-    if not is_smooth_in(top, z) or not is_smooth_in(bottom, z):
-        return undecided("")
-    positive = [value > 0 for value in reduction.values.values()]
-    for interval in intervals(ends(reduction.values, z)):
-        inside = interval.containing(z)
-        if not follows(question, inside, *positive).holds:
-            continue
-        if not is_evident(question, sympy.Ne(bottom, 0), *inside):
-            continue
-        for at_zeros, sign in product((False, True), (-1, 1)):
-            zero = [sympy.Eq(function, 0)] if at_zeros else []
-            if follows(question, sign * reduced(function.diff(z)) > 0, *inside, *zero).holds:
-                reason = (
-                    f"The equations reduce to one in `{reduction.state}`, whose left side can "
-                    f"cross 0 only {_direction(sign)}. So there is at most one."
-                )
-                work = partial(_write_slope, question, reduction, interval, sign, at_zeros)
-                return Finding("holds", "proof", reason, work=work)
+class Slope(NamedTuple):
+    """F' has this `sign` in an interval, or only `at_zeros` of F. An `end` keeps F from 0."""
+
+    interval: Interval
+    sign: int
+    at_zeros: bool
+    end: sympy.Expr | None = None
+
+
+def _by_slope(question: Question, reduction: Reduction, most: int) -> Finding:
+    for slope in _slopes(question, reduction, only_at_zeros=most > 0):
+        ending = f"can cross 0 only {_direction(slope.sign)}. So there is at most one."
+        if most == 0:
+            ends_of = (end for end in slope.interval if end is not None)
+            values = {end: substituted(reduction.function, {reduction.z: end}) for end in ends_of}
+            stops = (
+                end
+                for end, value in values.items()
+                if value is not None and is_evident(question, _stays_off_zero(slope, end, value))
+            )
+            slope = slope._replace(end=next(stops, None))
+            ending = "is monotone and does not reach 0 while the other states are positive."
+        if most > 0 or slope.end is not None:
+            reason = f"The equations reduce to one in `{reduction.state}`, whose left side {ending}"
+            work = partial(_write_slope, question, reduction, slope)
+            return Finding("holds", "proof", reason, work=work)
     return undecided("")
 
 
-def _write_slope(
-    question: Question,
-    reduction: Reduction,
-    interval: Interval,
-    sign: int,
-    at_zeros: bool,
-    sheet: Sheet,
-) -> None:
+def _slopes(question: Question, reduction: Reduction, only_at_zeros: bool) -> Iterator[Slope]:
+    """Each interval that holds all equilibria and no pole of F, and in which F' keeps its sign."""
+    function, z = reduction.function, reduction.z
+    top, bottom = sympy.fraction(function)
+    if not is_smooth_in(top, z) or not is_smooth_in(bottom, z):
+        return
+    positive = [value > 0 for value in reduction.values.values()]
+    derivative = lowest_terms(function.diff(z))
+    for interval in intervals(ends(reduction.values, z)):
+        inside = interval.containing(z)
+        if not is_evident(question, inside, *positive):
+            continue
+        if not is_evident(question, sympy.Ne(bottom, 0), *inside):
+            continue
+        for sign in (-1, 1):
+            if is_evident(question, sign * derivative > 0, *inside):
+                yield Slope(interval, sign, at_zeros=False)
+        for sign in (-1, 1) if only_at_zeros and function.is_rational_function() else ():
+            if follows(question, sign * derivative > 0, *inside, sympy.Eq(function, 0)).holds:
+                yield Slope(interval, sign, at_zeros=True)
+
+
+def _stays_off_zero(slope: Slope, end: sympy.Expr, value: sympy.Expr) -> Any:
+    """That a monotone function with this value at an end of its interval has no zero inside."""
+    rise_from_end = slope.sign if end == slope.interval.low else -slope.sign
+    return rise_from_end * value >= 0
+
+
+def _write_slope(question: Question, reduction: Reduction, known: Slope, sheet: Sheet) -> None:
     derivation, z = Derivation.of(sheet, question), reduction.z
+    interval, sign, at_zeros, end = known
     function, coordinates = derive(derivation, reduction)
     given, inside = derived_premises(derivation), interval.containing(z)
     if inside:
@@ -249,11 +280,15 @@ def _write_slope(
         cleared = f"cancel({sheet.code(function * bottom)})"
         sheet.check(f"not denom({cleared}).has({sheet.code(z)})", "its whole denominator")
         show(derivation, sympy.Ne(bottom, 0), [*given, *inside], "so it has no pole")
-    value = reduced(reduction.function.diff(z))
+    value = lowest_terms(reduction.function.diff(z))
     slope = sheet.alias(f"diff({sheet.code(function)}, {sheet.code(z)})", value, "F'")
     zero = [sympy.Eq(function, 0)] if at_zeros else []
     note = f"so {sheet.code(function)} crosses 0 only {_direction(sign)}, and at most once"
     show(derivation, sign * slope > 0, [*given, *inside, *zero], note)
+    if end is not None:
+        code = f"cancel({sheet.code(function)}).subs({sheet.code(z)}, {sheet.code(end)})"
+        at_end = sheet.alias(code, substituted(reduction.function, {z: end}), f"F({end})")
+        show(derivation, _stays_off_zero(known, end, at_end), given, "so it never reaches 0")
 
 
 def _direction(sign: int) -> str:
