@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import sympy
 
@@ -38,15 +39,12 @@ def plain_form(
     """Return an identity that makes the goal plain. At depth 0, formulas are only factored."""
     if is_plain(goal.value, goal.sign):
         return Identity(goal, goal.value)
-    slacks = {
-        sympy.Dummy("s", **{ASSUMPTIONS[fact.sign]: True}): fact
-        for fact in facts
-        if fact.sign != "=="
-    }
-    atoms = Atoms([goal.value, *(fact.value for fact in slacks.values())])
+    inequalities = tuple(fact for fact in facts if fact.sign != "==")
+    atoms = Atoms([goal.value, *(fact.value for fact in inequalities)])
     if not atoms.meanings:
         return None
-    question = _Question(atoms, slacks)
+    question = _question(atoms.meanings, inequalities).about(atoms)
+    slacks = question.slacks
     for found in question.forms(goal, budget, depth):
         form = _tidied(found, goal)
         if not is_plain(form, goal.sign):
@@ -62,6 +60,21 @@ def plain_form(
     return None
 
 
+def has_counterexample(facts: Sequence[Fact], goal: Fact | None) -> bool:
+    """Return whether a sample point meets some rational facts and not the goal, if there is one."""
+    statements = [*facts, *([goal.opposite()] if goal else [])]
+    atoms = Atoms(fact.value for fact in statements)
+    if not atoms.meanings or not atoms.is_rational or any(x.is_nonpositive for x in atoms.meanings):
+        return False
+    known = []
+    for fact in statements:
+        top, bottom = atoms.fraction(fact.value)
+        form = _constant(fact.value)
+        known += [Known(bottom, "!=", form), Known(times(top, bottom), fact.sign, form)]
+    variables = tuple(map(_variable, atoms.meanings))
+    return bool(Frame(atoms.ring.context, variables, tuple(known)).samples)
+
+
 def _identity(goal: Fact, form: sympy.Expr, slacks: dict[sympy.Symbol, Fact]) -> Identity:
     """Return the step for a form, with a slack for each use of the inequality of the means."""
     used = {slack: fact for slack, fact in slacks.items() if form.has(slack)}
@@ -74,11 +87,18 @@ def _identity(goal: Fact, form: sympy.Expr, slacks: dict[sympy.Symbol, Fact]) ->
     return Identity(goal, form, used)
 
 
+@lru_cache(maxsize=64)
+def _question(parts: tuple[sympy.Expr, ...], facts: tuple[Fact, ...]) -> "_Question":
+    """Return the frame of some hypotheses, which many goals in the same symbols share."""
+    slacks = {sympy.Dummy("s", **{ASSUMPTIONS[fact.sign]: True}): fact for fact in facts}
+    return _Question(Atoms([*parts, *(fact.value for fact in facts)]), slacks)
+
+
 class _Question:
     """The hypotheses of one question as a frame."""
 
     def __init__(self, atoms: Atoms, slacks: dict[sympy.Symbol, Fact]) -> None:
-        self.atoms = atoms
+        self.atoms, self.slacks = atoms, slacks
         # A generator that is negative is replaced by minus a variable.
         self.flips = [-1 if part.is_nonpositive else 1 for part in atoms.meanings]
         variables = [
@@ -94,6 +114,12 @@ class _Question:
                 form = product([(_constant(slack), 1), (below.form, 1)], below.sign)
                 known.append(Known(waiting.pop(slack)[0] * below.sign, slacks[slack].sign, form))
             self.frame = bare.knowing(known)
+
+    def about(self, atoms: Atoms) -> "_Question":
+        """Return the question with other atoms of the same meanings, which know of a goal."""
+        question = copy(self)
+        question.atoms = atoms
+        return question if atoms.meanings == self.atoms.meanings else _Question(atoms, self.slacks)
 
     def _evident_denominators(
         self, fractions: dict[sympy.Symbol, Fraction]

@@ -1,6 +1,7 @@
 """Roots, powers, exp, log, Min and Max as further symbols, with what is known of each."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import permutations
 from typing import Any, NamedTuple
 
@@ -30,7 +31,12 @@ class Atoms:
 
     def fraction(self, formula: sympy.Expr) -> tuple[Any, Any]:
         """Return the numerator and the denominator of one of the formulas, in lowest terms."""
-        return self.ring.fraction(self._as_rational(formula))
+        rational = self._as_rational(formula)
+        return (
+            _fraction(self.ring.generators, rational)
+            if self.is_rational
+            else self.ring.fraction(rational)
+        )
 
     def formula(self, top: Any, bottom: Any = None) -> sympy.Expr:
         """Return a polynomial, or a ratio of two, as a factored formula."""
@@ -59,7 +65,8 @@ class Atoms:
         if formula.is_Rational:
             return formula
         if formula.is_Add or formula.is_Mul or (formula.is_Pow and formula.exp.is_Integer):
-            return formula.func(*map(self._as_rational, formula.args))
+            parts = tuple(map(self._as_rational, formula.args))
+            return formula if parts == formula.args else formula.func(*parts)
         if formula.is_Pow or isinstance(formula, sympy.exp):
             base, exponent = formula.as_base_exp()
             if base.is_Mul and (split := sympy.expand_power_base(formula, deep=False)) != formula:
@@ -85,6 +92,12 @@ class Atoms:
         if is_root(part):
             self._as_rational(part.base)
         return self._generators.setdefault(part, part if part.is_Symbol else sympy.Dummy())
+
+
+@lru_cache(maxsize=512)
+def _fraction(symbols: tuple[sympy.Symbol, ...], formula: sympy.Expr) -> tuple[Any, Any]:
+    """Return a formula in FLINT. A search asks for the same hypotheses again and again."""
+    return Ring(symbols).fraction(formula)
 
 
 def is_zero(formula: sympy.Expr) -> bool:

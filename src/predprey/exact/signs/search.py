@@ -25,7 +25,7 @@ from predprey.exact.signs.facts import (
     sign_of,
     substituted,
 )
-from predprey.exact.signs.forms import DEPTH, plain_form
+from predprey.exact.signs.forms import DEPTH, has_counterexample, plain_form
 from predprey.exact.signs.functions import (
     Atoms,
     Rule,
@@ -165,6 +165,8 @@ class _Prover:
         proof = self._directly(facts, goal, depth=0) if goal else None
         if proof:
             return proof
+        if len(facts) == len(given) and has_counterexample(facts, goal):
+            return None
         ways = sorted(solutions(facts), key=lambda solution: solution.rank)
         if ways and goal:
             proof = self._briefly(facts, goal)
@@ -303,6 +305,8 @@ class _Prover:
             proof = self._one((*given, goal.opposite()), None)
             return proof and (Supposing((goal.opposite(),), proof),)
         for fact in facts:
+            if not self.budget.spend():
+                return None
             factors = self._open_factors([f for f in facts if f is not fact], fact.value)
             if fact.sign != "==" and factors and (len(factors) > 1 or factors[0][1] != 1):
                 factor, power = min(factors, key=lambda pair: sympy.count_ops(pair[0]))
