@@ -9,9 +9,13 @@ from itertools import product
 
 import pytest
 from reference_meaning import LOCAL, RELATIONS, Paper, World, signs_covered
+from running_scripts import passes
 
 import predprey as pp
+from predprey.claims.judge import judge
+from predprey.claims.meaning.theorem import Theorem
 from predprey.claims.read import forms
+from predprey.claims.read.notation import Notation
 from predprey.claims.refute import search
 
 
@@ -153,6 +157,21 @@ def test_no_verdict_is_contradicted(first, monkeypatch):
     monkeypatch.setattr(search, "DRAWS", 100)
     verdicts = Counter(map(checked_verdict, range(first, first + 150)))
     assert verdicts["holds"] >= 15 and verdicts["refuted"] >= 50 and verdicts["corrected"], verdicts
+
+
+@pytest.mark.slow
+def test_each_refutation_has_a_script_that_confirms_it(monkeypatch):
+    monkeypatch.setattr(search, "CASES", 10)
+    monkeypatch.setattr(search, "DRAWS", 100)
+    refuted = 0
+    for paper, claim, given, iff, at in map(random_claim, range(39)):
+        notation = Notation(pp.Model(paper.equations, paper.values), None, paper.points)
+        statements = typed(claim), list(map(typed, given)), list(map(typed, iff))
+        finding = judge(Theorem.read(notation, *statements, at)).finding
+        if finding.verdict == "refuted":
+            passes(finding)
+            refuted += 1
+    assert refuted >= 20
 
 
 @pytest.mark.parametrize(

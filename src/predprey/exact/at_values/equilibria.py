@@ -183,7 +183,7 @@ class System:
         box = sheet.define(name, f"zero_near({code}, {{{guess}}})")
         return Place(sheet, (dict.fromkeys(absent, sympy.S.Zero),) if absent else (), box, values)
 
-    def show_zero(self, e: Equilibrium, formula: sympy.Symbol, note: str = "") -> None:
+    def show_zero(self, e: Equilibrium, formula: sympy.Expr, note: str = "") -> None:
         """Show that a formula in the states is 0 at an enclosed equilibrium.
 
         Intervals cannot. But its numerator may be a combination of those of the rates.
@@ -239,7 +239,9 @@ class System:
             return
         states = self.equations.states
         system = self._with_totals(self._on_face(states), states)
-        self.sheet.check(f"not {self.sheet.code(system)}.is_zero_matrix", "0 is no equilibrium")
+        self.sheet.check(
+            f"not {self.sheet.code(system)}.is_zero_matrix", "the origin is no equilibrium"
+        )
 
     def show_positive(self, place: Place, states: Sequence[sympy.Symbol]) -> None:
         """Assert that some states are positive at a point."""

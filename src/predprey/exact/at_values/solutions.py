@@ -153,7 +153,8 @@ def _show_roots(
     every = f"[{states}.subs({name}, root) for root in real_roots(sqf_part({basis}[-1]))]"
     found = sheet.code(sheet.define("found", every))
     rows = "" if len(positive) == len(unknowns) else f"[{[unknowns.index(x) for x in positive]}, :]"
-    count = f"sum(bool(min(point{rows}) > 0) for point in {found})" if positive else f"len({found})"
+    count = f"sum(all(value > 0 for value in point{rows}) for point in {found})"
+    count = count if positive else f"len({found})"
     is_real = f"{states}.free_symbols <= {{{name}}}"
     sheet.check(f"{is_real} and {count} == {number}", "the number of such equilibria")
 

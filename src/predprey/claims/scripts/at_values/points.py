@@ -146,7 +146,7 @@ class WrittenCase:
         true = self.case.here.rates_at(self.case.here.point(name))
         for x, rate in zip(rates.states, true, strict=True):
             if sign := self.case.sign(rate, binding):
-                place.show_sign(rates.rate(x), sign, f"so {name} is no equilibrium")
+                place.show_sign(rates.rate(x), sign, f"so {name} is not an equilibrium")
                 return
         self.system.show_at_rest(place)
 
@@ -159,7 +159,7 @@ class WrittenCase:
 
     def show_fit(self, name: str, binding: Binding, e: Equilibrium) -> None:
         """Show that an equilibrium fits a point, or else show a coordinate that does not."""
-        sheet, here, own = self.sheet, self.case.here, {**binding, name: e}
+        here, own = self.case.here, {**binding, name: e}
         place, stars = self.system.equilibrium(e, name), list(here.unknowns(name).values())
         for x in stars:
             if (sign := e.known.sign(x)) != 1:
@@ -183,10 +183,7 @@ class WrittenCase:
             others = self.chosen({n: f for n, f in binding.items() if n != name}, formulas[x])
             if others.values:
                 raise ComputationError(f"the formulas of {name} use another point")
-            gap = sheet.alias(
-                f"({sheet.code(x - self._in_states(formulas[x], name))})",
-                x - sheet.value(self._in_states(formulas[x], name)),
-            )
+            gap = x - self._in_states(formulas[x], name)
             note = f"so {place.name} {'is not of' if differing else 'has'} the form {name}"
             if gaps[x] or not place.is_enclosed(gap):
                 place.show_sign(gap, gaps[x], note)

@@ -184,10 +184,13 @@ def show_digits(
     `condition` gives the sign of the number minus a bound, and the code that says so. `about` is
     the relative error that is allowed after that word.
     """
-    low, high = zip(*_ranges(printed, about), strict=True)
-    (above, is_above), (below, is_below) = condition(min(low)), condition(max(high))
+    low, *_, high = sorted(end for ends in _ranges(printed, about) for end in ends)
+    (above, is_above), (below, is_below) = condition(low), condition(high)
     meaning = "rounded or truncated" + (f", or within {about:.0%}" if printed.about else "")
-    note = f"it is {display.text(number)}, and the printed value is {printed.digits}, {meaning}"
+    note = (
+        f"It is {display.text(number)}. The printed {printed.digits}, {meaning}, stands for a "
+        f"value between {float(low):.12g} and {float(high):.12g}."
+    )
     if above <= 0 or below >= 0:
         sheet.check(is_above if above <= 0 else is_below, note)
     else:
