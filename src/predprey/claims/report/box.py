@@ -65,7 +65,8 @@ def key_facts(claim: ClaimRecord) -> list[Fact]:
     if not facts and finding.holds:
         details = finding.details.items()
         facts = [Fact.labelled(label, value) for label, value in details if _is_formula(value)]
-    facts = [fact for fact in facts if fact.is_readable][:_MOST_FACTS]
+    distinct = {fact.written(str, display.text): fact for fact in facts if fact.is_readable}
+    facts = list(distinct.values())[:_MOST_FACTS]
     if has_witness:
         label = "Values" if "printed" in finding.witness else "Witness"
         facts.insert(0, Fact.labelled(label, witness))

@@ -84,7 +84,11 @@ class WrittenFlow:
         written = sheet.code(variable) if variable.is_symbol else f"({sheet.code(variable)})"
         code = f"{written}.subs({sheet.code(values)})"
         value = sheet.value(variable).xreplace(sheet.value(values))
-        return sheet.define(name, code, value) if name else sheet.alias(code, value, str(variable))
+        return (
+            sheet.define(name, code, value)
+            if name
+            else sheet.alias(code, value, display.text(variable))
+        )
 
     def smaller(
         self, states: Sequence[sympy.Symbol], values: Any = None
