@@ -37,7 +37,12 @@ def test_a_wide_fraction_keeps_its_meaning_on_one_level():
     terms = " + ".join("a" * 30)
     pieces = line_breaks.pieces(rf"\frac{{{terms}}}{{b + 1}}\, x")
     joined = " ".join(piece.removesuffix(" {}") for piece in pieces)
-    assert joined == rf"(({terms})\big/(b + 1))\, x"
+    assert joined.replace(" ", "") == rf"(({terms})\big/(b + 1))\, x".replace(" ", "")
+
+
+def test_a_product_that_is_cut_gets_a_multiplication_sign():
+    factor = r"\left(" + " + ".join("a" * 12) + r"\right)"
+    assert line_breaks.pieces(f"{factor} {factor}") == [rf"{factor} \times {{}}", factor]
 
 
 def test_a_reader_never_sees_sympys_own_notation():

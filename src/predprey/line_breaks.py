@@ -25,7 +25,7 @@ _ARGUMENTS = {r"\frac": 2, r"\sqrt": 1, "^": 1, "_": 1}
 _ARGUMENTS |= dict.fromkeys([r"\mathit", r"\mathrm", r"\operatorname", r"\text"], 1)
 _ARGUMENTS |= dict.fromkeys([r"\bar", r"\hat", r"\tilde"], 1)
 _OPERATORS = {*"+-=<>", r"\le", r"\leq", r"\ge", r"\geq", r"\ne", r"\neq", r"\approx"}
-_OPERATORS |= {r"\wedge", r"\vee", r"\to"}
+_OPERATORS |= {r"\wedge", r"\vee", r"\to", r"\times", r"\cdot", r"\big/"}
 _SEPARATORS = {",", ";"}
 
 
@@ -83,8 +83,8 @@ def pieces(formula: str, room: float = _PIECE_WIDTH) -> list[str]:
         return [formula]
     terms: list[list[_Unit]] = [[]]
     for unit in _on_one_level(units):
-        is_script = unit.head in ("^", "_")
-        if not is_script and terms[-1] and _width([*terms[-1], unit]) > PAGE_WIDTH:
+        if _width([*terms[-1], unit]) > PAGE_WIDTH and _are_factors(terms[-1], unit):
+            terms[-1].append(_Unit(r"\times"))
             terms.append([])
         is_sign_of_term = not any(each.width for each in terms[-1])  # as in x = -y
         terms[-1].append(unit)
@@ -99,6 +99,16 @@ def pieces(formula: str, room: float = _PIECE_WIDTH) -> list[str]:
     # The empty group keeps a closing + or = spaced as a sign between two terms.
     ends = [" {}" if line[-1].head in _OPERATORS else "" for line in lines]
     return ["".join(map(str, line)).lstrip() + end for line, end in zip(lines, ends, strict=True)]
+
+
+def _are_factors(before: list[_Unit], unit: _Unit) -> bool:
+    """Whether a unit is a new factor of the term before it, so that a line may break there."""
+    visible = [each for each in before if each.width]
+    if not visible or not unit.width or visible[-1].head.strip() in "([":
+        return False
+    is_digit = unit.head.isdigit() or unit.head == "."
+    continues = unit.head.strip() in {"^", "_", ")", "]", *_OPERATORS, *_SEPARATORS}
+    return not (continues or is_digit)
 
 
 def _width(units: list[_Unit]) -> float:

@@ -114,3 +114,13 @@ def test_a_correction_uses_the_papers_abbreviations():
     assert ledger.claim("2", "", "J(E, A, A) == m").correction.endswith("= -m.")
     assert ledger.claim("3", "", "J(E, B, B) == 0").correction.endswith("= -a + b.")
     assert "Bb" in ledger.claim("4", "", "J(E, T, T) == r").correction
+
+
+def test_a_checked_claim_starts_from_the_model_only_if_it_uses_it():
+    ledger = pp.Ledger("head")
+    ledger.about(MODEL)
+    slope = pp.identical("r - 2*x - h", MODEL.jacobian()[0, 0])
+    script = ledger.check("1", "", "It is so.", slope).script
+    assert "rates" in script and "jacobian" in script
+    run(script)
+    assert "rates" not in ledger.check("2", "", "It is so.", pp.implies("a > 2", "a^2 > 4")).script
