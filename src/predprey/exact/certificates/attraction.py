@@ -199,11 +199,15 @@ def _for_several_states(reduction: Reduction, point: Point | None) -> Iterator[M
         name = "the Poincare-Bendixson theorem"
         without_coordinates.append(_method(name, poincare_bendixson, flow, box.near, on_axis))
     without_coordinates.append(_method("a matrix of slopes", volterra_by_slopes, box))
+    if point and not box.bounds:  # these give the plainest dV/dt
+        yield _method(
+            "the classical functions, by squares", _by_classical_function, flow, point, True
+        )
+    yield _method("a balance of gains and losses", _by_fluxes, box)
     if box.bounds:  # a proof that writes out irrational coordinates is hard to read
         yield from without_coordinates + with_coordinates
     else:
         yield from with_coordinates + without_coordinates
-    yield _method("a balance of gains and losses", _by_fluxes, box)
     yield _method("extinction", reduction.after_extinction)
     if not flow.past:
         yield _method("converging totals, or a compound matrix", reduction.on_totals)

@@ -5,12 +5,11 @@ attraction of every positive start, or history. The Schwarzian derivative of a f
 f'''/f' - (3/2) (f''/f')^2, which has the sign of 2 f' f''' - 3 f''^2.
 """
 
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import sympy
 
+from predprey.exact.at_values.places import shown_by
 from predprey.exact.certificates import scalar_script
 from predprey.exact.certificates.bounds.regions import stays_positive
 from predprey.exact.certificates.equilibrium_box import EquilibriumBox
@@ -43,7 +42,7 @@ def monotone(box: EquilibriumBox) -> Finding:
         steps["positivity"] = lambda: stays_positive(flow)
         conclusion += ", and the feedback is positive, whatever the lags"
     found = argument("The argument by signs", steps, f"{conclusion}.")
-    return _scripted(box, found, scalar_script.write_monotone, found.parts.get("positivity"))
+    return shown_by(found, scalar_script.write_monotone, box, found.parts.get("positivity"))
 
 
 def wright(box: EquilibriumBox) -> Finding:
@@ -91,7 +90,7 @@ def wright(box: EquilibriumBox) -> Finding:
     )
     details = {f"f = {x}'/{x}, as a function of u = log({x}/{x}*)": growth}
     found = argument("Wright's theorem", steps, f"By {source}", details)
-    return _scripted(box, found, scalar_script.write_wright, "Schwarzian" not in steps)
+    return shown_by(found, scalar_script.write_wright, box, "Schwarzian" not in steps)
 
 
 def unimodal(box: EquilibriumBox) -> Finding:
@@ -141,14 +140,7 @@ def unimodal(box: EquilibriumBox) -> Finding:
         conclusion = "By the theorems of Singer, and of Gyori and Trofimchuk."
     found = argument("The test for one hump", steps, conclusion, {"h": h, "d": decay})
     positive = found.parts.get("positivity")
-    return _scripted(box, found, scalar_script.write_unimodal, list(steps), positive)
-
-
-def _scripted(box: EquilibriumBox, found: Finding, writer: Any, *arguments: Any) -> Finding:
-    """Return a proof with the script that a function of the box and these arguments writes."""
-    if not found.holds:
-        return found
-    return box.enclosed(replace(found, work=partial(writer, box, *arguments)))
+    return shown_by(found, scalar_script.write_unimodal, box, list(steps), positive)
 
 
 def _points_towards(box: EquilibriumBox, rate: sympy.Expr) -> Finding:

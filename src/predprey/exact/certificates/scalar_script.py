@@ -4,6 +4,8 @@ from typing import Any
 
 import sympy
 
+from predprey.exact.at_values.equilibria import System
+from predprey.exact.at_values.places import Place
 from predprey.exact.certificates.equilibrium_box import EquilibriumBox
 from predprey.exact.certificates.flow import Flow, reduced
 from predprey.exact.certificates.point_script import WrittenPoint, compared, slope
@@ -12,12 +14,13 @@ from predprey.finding import Finding
 from predprey.scripts.sheet import Sheet
 
 
-def write_monotone(box: EquilibriumBox, positive: Finding | None, sheet: Sheet) -> None:
+def write_monotone(sheet: Sheet, box: EquilibriumBox, positive: Finding | None) -> None:
     """Write that the rate points towards the equilibrium, and that any feedback is positive."""
     written = WrittenFlow.of(sheet, box.flow)
     (x,) = box.flow.states
     written.regular()
-    _write_towards(written, box, written.equations.without_delay().rate(x))
+    _place(sheet, box)
+    _write_towards(written, box.point[x], written.equations.without_delay().rate(x))
     if positive is None:
         sheet.comment("So every positive solution tends to the equilibrium.")
         return
@@ -29,16 +32,24 @@ def write_monotone(box: EquilibriumBox, positive: Finding | None, sheet: Sheet) 
     sheet.comment("By Razumikhin's argument, every positive history tends to the equilibrium.")
 
 
-def _write_towards(written: WrittenFlow, box: EquilibriumBox, rate: sympy.Symbol) -> None:
+def _place(sheet: Sheet, box: EquilibriumBox) -> Place:
+    """Return the equilibrium, which the script substitutes or encloses."""
+    return System.of(sheet, box.flow.model).equilibrium(box.target)
+
+
+def _write_towards(written: WrittenFlow, star: sympy.Expr, rate: sympy.Expr) -> None:
     """Write that a rate which is 0 at the equilibrium has the sign of x* - x."""
-    sheet = written.sheet
-    ((x, star),) = box.point.items()
-    WrittenPoint.of(written, box.point)
+    sheet, (x,) = written.sheet, written.flow.states
     if star == 0:
         written.check(compared(rate, "<"), f"{sheet.code(x)} always falls")
-        return
-    note = "it falls through each of its zeros, so it has only the one"
-    written.check(compared(slope(sheet, rate, x), "<"), note, compared(rate, "=="))
+    elif written.flow.check(reduced((sheet.value(rate) / x).diff(x)) < 0).holds:
+        growth = _factored(sheet, "growth", rate / x)
+        written.check(
+            compared(slope(sheet, growth, x), "<"), "so it changes sign only at the point"
+        )
+    else:
+        note = "it falls through each of its zeros, so it has only the one"
+        written.check(compared(slope(sheet, rate, x), "<"), note, compared(rate, "=="))
 
 
 def write_phase_line(flow: Flow, star: sympy.Expr, sheet: Sheet) -> None:
@@ -47,8 +58,11 @@ def write_phase_line(flow: Flow, star: sympy.Expr, sheet: Sheet) -> None:
     (x,) = flow.states
     written.regular()
     deviation = x - WrittenPoint.of(written, {x: star}).coordinates[x]
-    note = "on each side the flow points towards the equilibrium"
-    written.check(compared(deviation * written.rate(x), "<"), note, compared(deviation, "!="))
+    if star.is_Rational:  # the zero need not be simple
+        written.check(compared(deviation * written.rate(x), "<"), where=compared(deviation, "!="))
+    else:
+        _write_towards(written, star, written.rate(x))
+    sheet.comment("On each side the flow points towards the equilibrium.")
 
 
 def write_start_away(flow: Flow, star: sympy.Expr, start: sympy.Expr, sheet: Sheet) -> None:
@@ -61,12 +75,12 @@ def write_start_away(flow: Flow, star: sympy.Expr, start: sympy.Expr, sheet: She
     written.check(compared(away, ">"), "so the solution from there can never turn back")
 
 
-def write_wright(box: EquilibriumBox, is_classical: bool, sheet: Sheet) -> None:
+def write_wright(sheet: Sheet, box: EquilibriumBox, is_classical: bool) -> None:
     """Write the hypotheses of Wright's conjecture if it `is_classical`, or of the 3/2 theorem."""
     written = WrittenFlow.of(sheet, box.flow)
     (x,) = box.flow.states
     ((z, (_, lag)),) = written.equations.past.items()
-    star = WrittenPoint.of(written, box.point).coordinates[x]
+    place = _place(sheet, box)
     written.regular()
     note = f"in u = log({sheet.code(x)}), the equation is u' = f(u(t - lag)); f1 is the slope of f"
     f = _factored(sheet, "f", written.rate(x) / x, note)
@@ -83,13 +97,13 @@ def write_wright(box: EquilibriumBox, is_classical: bool, sheet: Sheet) -> None:
         ends = f"limit({sheet.code(f)}, {sheet.code(z)}, end).is_finite for end in (0, oo)"
         sheet.check(f"any({ends})", "f is bounded on one side")
         theorem = "the 3/2 theorem of Wright, and of Liz and others"
-    a = -lag * written.at(first, {z: star})
-    is_short = compared(sympy.pi / 2 - a, ">") if is_classical else compared(3 - 2 * a, ">=")
-    written.check(is_short, "the lag is short enough", box.rounded_bounds)
+    threshold = sympy.pi / 2 if is_classical else sympy.Rational(3, 2)
+    margin = sheet.let("margin", threshold + lag * written.at(first, {z: x}))
+    place.show_sign(margin, 0 if place.value(margin) == 0 else 1, "the lag is short enough")
     sheet.comment(f"By {theorem}, the equilibrium is globally stable.")
 
 
-def write_unimodal(box: EquilibriumBox, steps: list[str], positive: Finding, sheet: Sheet) -> None:
+def write_unimodal(sheet: Sheet, box: EquilibriumBox, steps: list[str], positive: Finding) -> None:
     """Write the hypotheses of the test for one hump, which the labels of its `steps` name."""
     written = WrittenFlow.of(sheet, box.flow)
     (x,) = box.flow.states
@@ -100,19 +114,18 @@ def write_unimodal(box: EquilibriumBox, steps: list[str], positive: Finding, she
     decay = _factored(sheet, "decay", -slope(sheet, rate, x), note)
     sheet.check(f"{sheet.code(decay)}.is_number and {sheet.code(decay)} > 0")
     h = _factored(sheet, "h", written.equations.without_delay().rate(x) / decay + x)
-    _write_towards(written, box, sheet.let("excess", h - x))
+    place = _place(sheet, box)
+    _write_towards(written, box.point[x], sheet.let("excess", h - x))
     if "shape" in steps:
         first = _factored(sheet, "h1", slope(sheet, h, x))
         second = _factored(sheet, "h2", slope(sheet, first, x))
         written.check(compared(h, ">"))
         written.check(compared(second, "<"), "h has at most one hump", compared(first, "=="))
-        at_point = written.at(first, box.point)
-        if "delay" in steps:
-            test, note = 1 + (1 - sympy.exp(-decay * lag)) * at_point, "the lag is short enough"
-        else:
-            test, note = at_point, "h increases up to the equilibrium"
-        written.check(compared(test, ">"), note, box.rounded_bounds)
+    if "shape" in steps and "delay" not in steps:
+        place.show_sign(first, 1, "h increases up to the equilibrium")
     if "delay" in steps:
+        margin = sheet.let("margin", 1 + (1 - sympy.exp(-decay * lag)) * first)
+        place.show_sign(margin, 1, "the lag is short enough")
         third = _factored(sheet, "h3", slope(sheet, second, x))
         _write_schwarzian(written, first, second, third, "<" if "Schwarzian" in steps else "==")
     sheet.comment(

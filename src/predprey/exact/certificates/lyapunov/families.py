@@ -13,6 +13,7 @@ This module only proposes functions. The proof is in `lasalle`.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import permutations
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from predprey.exact.certificates.combination import nonpositive_combination
 from predprey.exact.certificates.flow import Flow, reduced
 from predprey.exact.certificates.lyapunov.lasalle_script import volterra_term
 from predprey.exact.certificates.reading import Point
+from predprey.exact.certificates.squares import is_positive
 from predprey.exact.certificates.weights import weighted_sum, weights_along_tree
 from predprey.exact.deciding.clauses import substitute
 from predprey.exact.deciding.evaluation import sign
@@ -100,9 +102,11 @@ def _with_total(flow: Flow, point: Point) -> Iterator[_Family]:
     total = sympy.Add(*flow.states)
     change = flow.derivative(total)
     with_inflow = [x for x, rate in flow.rates.items() if on_face(rate, x) != 0]
+    inflows = sympy.Tuple(*(on_face(flow.rates[x], x) for x in with_inflow))
+    has_returning_losses = inflows.has(*flow.states)
     if any(change.diff(x).has(*flow.states) for x in flow.states):
         return
-    if len(with_inflow) < 2 or len(with_inflow) >= len(point):
+    if not has_returning_losses or len(with_inflow) >= len(point):
         return
     if tuple(flow.drivers()) != flow.states:
         return
@@ -112,8 +116,35 @@ def _with_total(flow: Flow, point: Point) -> Iterator[_Family]:
             x: (x - c) ** 2 / 2 if x in with_inflow else _infected_term(flow, point, x, replaced)
             for x, c in point.items()
         }
+        name, weights = (
+            "A function of the total population",
+            _total_weights(flow, point, terms, replaced),
+        )
         terms[replaced] = square
-        yield _Family("A function of the total population", terms, {replaced: sympy.S.One})
+        yield _Family(name, terms, weights)
+        yield _Family(name, terms, {replaced: sympy.S.One})
+
+
+def _total_weights(flow: Flow, point: Point, terms: Point, total: sympy.Symbol) -> Point:
+    """Return weights that cancel the cross terms, with the state `total` standing for the total.
+
+    If the total acts on a state that does not act on it, as in an epidemic that kills nobody, that
+    cross term cannot cancel. The total then gets a weight large enough to outweigh it.
+    """
+    others = [x for x in flow.states if x != total]
+    rates = flow.rates | {total: sympy.Add(*flow.rates.values())}
+    rates = {x: reduced(f.xreplace({total: total - sum(others)})) for x, f in rates.items()}
+    centre = point | {total: sympy.Add(*point.values())}
+    ordered = {x: terms[x] for x in [*others, total]}
+    weights = _cancelling_cross_terms(flow, centre, ordered, rates)
+    if total in weights or rates[total].has(*others) or rates[total].diff(total) == 0:
+        return weights
+    weights[total] = sympy.S.Zero
+    for x in others:
+        cross, own = (_cross_term(centre, terms, rates, x, y) for y in (total, x))
+        if x in weights and own != 0:
+            weights[total] += reduced(weights[x] * cross**2 / own / rates[total].diff(total))
+    return weights if weights[total] != 0 else {}
 
 
 def _infected_term(
@@ -141,6 +172,7 @@ def _gause_term(
     growth = reduced(substitute(flow.rates[predator] / predator, others))
     if not all(_is_positive(flow, substitute(e, point)) for e in (consumption, growth.diff(prey))):
         return None
+    growth -= substitute(growth, point)  # which is 0, though perhaps only by the point's equations
     return _integral(reduced(growth / consumption), prey, point[prey])
 
 
@@ -154,15 +186,22 @@ def _integral(integrand: sympy.Expr, x: sympy.Symbol, start: sympy.Expr) -> symp
     return sympy.Integral(substitute(integrand, {x: s}), (s, start, x))
 
 
-def _cancelling_cross_terms(flow: Flow, point: Point, terms: Point) -> Point:
+def _cross_term(
+    point: Point, terms: Point, rates: Point, x: sympy.Symbol, y: sympy.Symbol
+) -> sympy.Expr:
+    """Return the coefficient of (x - x*)(y - y*) that the term of x gives dV/dt near the point."""
+    return reduced(substitute(terms[x].diff(x, 2) * rates[x].diff(y), point))
+
+
+def _cancelling_cross_terms(
+    flow: Flow, point: Point, terms: Point, rates: Point | None = None
+) -> Point:
     """Return weights that cancel the terms (x - x*)(y - y*) of dV/dt near the point.
 
     Positive weights can do that for two states that affect each other with opposite signs, as a
-    predator and its prey do. Other states get no weight here.
+    predator and its prey do. Other states get no weight here. `rates` may replace the flow's.
     """
-
-    def cross_term(x: sympy.Symbol, y: sympy.Symbol) -> sympy.Expr:
-        return reduced(substitute(terms[x].diff(x, 2) * flow.rates[x].diff(y), point))
+    cross_term = partial(_cross_term, point, terms, rates or flow.rates)
 
     def ratio(x: sympy.Symbol, y: sympy.Symbol) -> sympy.Expr | None:
         from_x, from_y = cross_term(x, y), cross_term(y, x)
@@ -176,4 +215,4 @@ def _is_positive(flow: Flow, value: sympy.Expr) -> bool:
     """Return whether a number, or a formula in the parameters, is shown to be positive."""
     if value.has(sympy.zoo, sympy.nan):
         return False
-    return sign(value) == 1 if value.is_number else flow.check(value > 0).holds
+    return sign(value) == 1 if value.is_number else is_positive(flow, value)

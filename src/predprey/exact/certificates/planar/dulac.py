@@ -126,6 +126,10 @@ def _families(
     denominators = irreducible_factors(*(ring.fraction(f)[1] for f in flow.rates.values()))
     candidates = dict.fromkeys([x, y, *sides, *map(ring.expression, denominators)])
     factors = [factor for factor in candidates if factor.has(x, y)]
+    for predator, amount in zip((y, x), eaten, strict=True):
+        is_gause = amount != 0 and not reduced(amount / predator).has(predator)
+        if is_gause and not reduced(flow.rates[predator] / predator).has(predator):
+            yield 1 / amount, [predator]
     yield usual, factors
     if not flow.model.is_rational:
         for guess in gause:

@@ -147,7 +147,7 @@ def write_boundary(
     the radius within which it rises.
     """
     written = WrittenFlow.of(sheet, flow)
-    if any(rate.has(sympy.log(x)) for x, rate in flow.rates.items()):
+    if any(part.has(*flow.states) for part in sympy.Tuple(*flow.rates.values()).atoms(sympy.log)):
         sheet.unchecked("no equilibrium on the axes attracts a positive start")
         return
     exempt = sympy.false if spared is None else sympy.S(spared)
