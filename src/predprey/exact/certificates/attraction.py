@@ -22,6 +22,7 @@ from predprey.exact.certificates.lyapunov.functions import at_equilibrium
 from predprey.exact.certificates.lyapunov.lasalle import by_lasalle
 from predprey.exact.certificates.lyapunov.lasalle_script import Candidate, write_conserved
 from predprey.exact.certificates.lyapunov.slopes import volterra_by_slopes
+from predprey.exact.certificates.lyapunov.threshold import dies_out
 from predprey.exact.certificates.planar.poincare_bendixson import poincare_bendixson
 from predprey.exact.certificates.point_script import write_another_equilibrium, write_equilibrium
 from predprey.exact.certificates.reading import Place, Point, coordinates
@@ -120,6 +121,7 @@ def attracts_by_volterra(flow: Flow, point: Point, by_fluxes: bool) -> Finding:
 
 def _for_all_parameters(flow: Flow, point: Point) -> Iterator[Method]:
     """Yield the methods of `attracts_all`. Those that need no solver for dV/dt come first."""
+    yield _method("a sum of the infected states", dies_out, flow, point)
     yield _method("the classical functions, by squares", _by_classical_function, flow, point, True)
     yield _method("the other equilibria, and the plane", _by_other_equilibria, flow, point)
     yield _method("the classical Lyapunov functions", _by_classical_function, flow, point, False)
