@@ -23,6 +23,7 @@ from predprey.exact.certificates.lyapunov.lasalle import by_lasalle
 from predprey.exact.certificates.lyapunov.lasalle_script import Candidate, write_conserved
 from predprey.exact.certificates.lyapunov.slopes import volterra_by_slopes
 from predprey.exact.certificates.lyapunov.threshold import dies_out
+from predprey.exact.certificates.planar.gause import Gause
 from predprey.exact.certificates.planar.poincare_bendixson import poincare_bendixson
 from predprey.exact.certificates.point_script import write_another_equilibrium, write_equilibrium
 from predprey.exact.certificates.reading import Place, Point, coordinates
@@ -103,16 +104,22 @@ def attracts_all(model: Model, at: Place, conditions: Any = None) -> Finding:
 def attracts_by_volterra(flow: Flow, point: Point, by_fluxes: bool) -> Finding:
     """Return whether a point is an equilibrium that Volterra's function shows to attract all.
 
-    The function also shows that it is stable. With `by_fluxes` the proof is a balance of gains and
-    losses, which allows delays and seldom needs a solver.
+    At a positive point the function also shows stability. With `by_fluxes` the proof is a balance
+    of gains and losses, which allows delays, or else a sum of the infected states. Neither needs
+    much of a solver.
     """
     if flow.signed or not flow.model.is_autonomous:
         return undecided("")
     undelayed = {z: point[x] for z, x in flow.inputs.items()}
     rates = [substituted(rate, undelayed) for rate in flow.rates.values()]
-    if None in rates or not flow.check([sympy.Eq(reduced(rate), 0) for rate in rates]).holds:
+    if None in rates:
+        return undecided("")
+    equations = {sympy.Eq(reduced(rate), 0) for rate in rates} - {sympy.true, *flow.premises}
+    if equations and not flow.check(sorted(equations, key=str)).holds:
         return undecided("")
     found = attracts_by_fluxes(flow, point) if by_fluxes else attracts_by_balance(flow, point)
+    if by_fluxes and not found.holds:
+        found = dies_out(flow, point)
     if not found.holds:
         return found
     at_rest = replace(found, work=partial(write_equilibrium, flow, point))
@@ -120,10 +127,13 @@ def attracts_by_volterra(flow: Flow, point: Point, by_fluxes: bool) -> Finding:
 
 
 def _for_all_parameters(flow: Flow, point: Point) -> Iterator[Method]:
-    """Yield the methods of `attracts_all`. Those that need no solver for dV/dt come first."""
-    yield _method("a sum of the infected states", dies_out, flow, point)
-    yield _method("the classical functions, by squares", _by_classical_function, flow, point, True)
-    yield _method("the other equilibria, and the plane", _by_other_equilibria, flow, point)
+    """Yield the methods of `attracts_all`, the likeliest and cheapest first."""
+    methods = [
+        _method("the classical functions, by squares", _by_classical_function, flow, point, True),
+        _method("the other equilibria, and the plane", _by_other_equilibria, flow, point),
+    ]
+    is_gause = all(point.values()) and Gause.of(flow) is not None
+    yield from reversed(methods) if is_gause else methods
     yield _method("the classical Lyapunov functions", _by_classical_function, flow, point, False)
 
 

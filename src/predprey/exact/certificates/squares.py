@@ -10,11 +10,14 @@ from typing import Any, NamedTuple
 
 import sympy
 
+from predprey.exact.algebra.polynomials import Ring, coefficients
 from predprey.exact.certificates.flow import Flow, reduced
 from predprey.exact.certificates.point_script import compared
 from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.writing import WrittenFlow
 from predprey.model.formulas.singular import substituted
+
+_MOST_OPERATIONS = 1500  # a longer formula takes seconds to split, and seldom into plain terms
 
 
 class Term(NamedTuple):
@@ -48,7 +51,26 @@ def is_positive(flow: Flow, formula: sympy.Expr, closed: Sequence[sympy.Symbol] 
         return True
     if formula == 0 or is_plainly_positive(flow, -formula):
         return False
+    if (stated := _as_stated(flow, formula, closed)) is not None:
+        return stated == ">"
     return flow.check(formula > 0, closed=closed).holds
+
+
+def is_nonnegative(flow: Flow, formula: sympy.Expr) -> bool:
+    """Return whether a factored formula is not negative at any positive state."""
+    if formula == 0 or _as_stated(flow, formula, ()) is not None:
+        return True
+    return not is_plainly_positive(flow, -formula) and flow.check(formula >= 0).holds
+
+
+def _as_stated(flow: Flow, formula: sympy.Expr, closed: Sequence[sympy.Symbol]) -> str | None:
+    """Return ">" or ">=" if a formula is a plain multiple of a condition, such as 1 - R0 >= 0."""
+    inequalities = (r for r in flow.premises if isinstance(r, sympy.Rel) and r.rel_op[0] in "<>")
+    for condition in sorted(inequalities, key=lambda r: "=" in r.rel_op):
+        gap = condition.gts - condition.lts
+        if gap.is_Add and is_plainly_positive(flow, reduced(formula / gap), closed):
+            return ">=" if "=" in condition.rel_op else ">"
+    return None
 
 
 def strict_sign(flow: Flow, formula: sympy.Expr, closed: Sequence[sympy.Symbol] = ()) -> int:
@@ -63,7 +85,7 @@ def nonpositive_terms(
 
     Their signs hold on the orthant and its `closed` faces.
     """
-    if sympy.Tuple(formula, *point.values()).has(sympy.CRootOf):
+    if formula.has(sympy.CRootOf) or not formula.is_rational_function(*point):
         return None
     absent = [x for x, c in point.items() if c == 0 and x not in flow.signed]
     present = [x for x in point if x not in absent]
@@ -73,12 +95,19 @@ def nonpositive_terms(
         terms = []
         for term in reversed(split):
             is_strict = is_positive(flow, term.coefficient, closed)
-            if not is_strict and not flow.check(term.coefficient >= 0).holds:
+            if not is_strict and not _may_be_zero(flow, term.coefficient):
                 break
             terms.append(term._replace(is_strict=is_strict))
         else:
             return terms
     return None
+
+
+def _may_be_zero(flow: Flow, coefficient: sympy.Expr) -> bool:
+    """Return whether a coefficient is a plainly positive formula times a constant that is >= 0."""
+    factors = sympy.Mul.make_args(coefficient)
+    rest = sympy.Mul(*(factor for factor in factors if not is_plainly_positive(flow, factor)))
+    return not rest.has(*flow.states) and is_nonnegative(flow, rest)
 
 
 def _split(
@@ -92,18 +121,28 @@ def _split(
     for x in order:
         if not formula.has(x):
             continue
-        best = point[x]
-        curvature = reduced(formula.diff(x, 2))
-        is_quadratic = curvature != 0 and not curvature.has(x)
-        if is_quadratic and (best != 0 or x in flow.signed):
-            best = reduced(x - formula.diff(x) / curvature)
+        if sympy.count_ops(formula) > _MOST_OPERATIONS:
+            return None
+        is_absent = point[x] == 0 and x not in flow.signed
+        vertex = None if is_absent else _vertex(formula, x)
+        best = point[x] if vertex is None else vertex
         rest = substituted(formula, {x: best})
+        rest = None if rest is None else reduced(rest)
         term = None if rest is None else _as_term(flow, reduced(formula - rest), point)
         if term is None:
             return None
         terms.append(term)
-        formula = reduced(rest)
+        formula = rest
     return terms if formula == 0 else None
+
+
+def _vertex(formula: sympy.Expr, x: sympy.Symbol) -> sympy.Expr | None:
+    """Return the x at which a formula that is quadratic in x has the slope 0; or else None."""
+    ring = Ring.of([formula], [x])
+    above, below = (coefficients(polynomial, 0) for polynomial in ring.fraction(formula))
+    if len(above) != 3 or len(below) != 1:
+        return None
+    return reduced(-ring.expression(above[1]) / ring.expression(2 * above[2]))
 
 
 def _as_term(flow: Flow, product: sympy.Expr, point: Point) -> Term | None:
@@ -114,8 +153,7 @@ def _as_term(flow: Flow, product: sympy.Expr, point: Point) -> Term | None:
     squared, absent = sympy.S.One, sympy.S.One
     for factor in sympy.Mul.make_args(product):
         base, exponent = factor.as_base_exp()
-        at_point = substituted(base, point) if base.has(*point) else None
-        if at_point is None or reduced(at_point) != 0:
+        if not base.has(*point) or reduced(base.xreplace(point)) != 0:
             continue
         if base in point and base not in flow.signed and exponent.is_positive:
             absent *= factor

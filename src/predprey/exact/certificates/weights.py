@@ -39,9 +39,24 @@ def cancelling_weights(rows: list[list[sympy.Expr]], size: int) -> list[sympy.Ex
 
     They are the sum of a basis of the null space. The caller must check their signs.
     """
-    table = sympy.Matrix(rows or [[0] * size]).to_DM().to_field()
-    basis = table.nullspace(divide_last=True).to_Matrix()
-    return [reduced(sympy.Add(*basis[:, i])) for i in range(size)]
+    pivots: dict[int, list[sympy.Expr]] = {}  # Gauss-Jordan elimination; sympy's is far slower
+
+    def cleared(row: list[sympy.Expr], column: int, pivot: list[sympy.Expr]) -> list[sympy.Expr]:
+        return [reduced(a - row[column] * b) for a, b in zip(row, pivot, strict=True)]
+
+    for given in rows:
+        row = [reduced(sympy.S(entry)) for entry in given]
+        for column, pivot in pivots.items():
+            row = cleared(row, column, pivot)
+        first = next((i for i, entry in enumerate(row) if entry != 0), None)
+        if first is not None:
+            row = [reduced(entry / row[first]) for entry in row]
+            pivots = {i: cleared(pivot, first, row) for i, pivot in pivots.items()} | {first: row}
+    free = [i for i in range(size) if i not in pivots]
+    return [
+        reduced(-sympy.Add(*(pivots[i][j] for j in free))) if i in pivots else sympy.S.One
+        for i in range(size)
+    ]
 
 
 def weights_along_tree(

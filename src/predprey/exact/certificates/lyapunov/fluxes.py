@@ -32,7 +32,7 @@ from predprey.exact.algebra.polynomials import terms_of
 from predprey.exact.certificates.bounds.regions import stays_inside
 from predprey.exact.certificates.flow import Flow, reduced
 from predprey.exact.certificates.reading import Point
-from predprey.exact.certificates.squares import is_plainly_positive, is_positive
+from predprey.exact.certificates.squares import is_nonnegative, is_plainly_positive, is_positive
 from predprey.exact.certificates.weights import cancelling_weights
 from predprey.model.formulas.singular import substituted
 
@@ -269,7 +269,9 @@ def _with_weights(fluxes: Fluxes, weights: Point) -> Balance | None:
         losses[shape] = loss
         if fluxes.is_positive(loss):
             strict.append(shape)
-        elif is_plainly_positive(flow, -loss) or not flow.check(fluxes.actual(loss) >= 0).holds:
+        elif is_plainly_positive(flow, -loss) or not is_nonnegative(
+            flow, reduced(fluxes.actual(loss))
+        ):
             return None
     steps = _fixed_states(fluxes, [*squares, *strict])
     if steps is None:

@@ -241,7 +241,8 @@ def at_equilibrium(
             return True
         return False if point[x].is_finite is False else point[x] >= 0
 
-    found = flow.check([*equations, *map(is_allowed, point)])
+    claims = [*([] if has_new_symbols else equations), *map(is_allowed, point)]
+    found = flow.check(claims)
     work = partial(write_equilibrium, flow, point)
     if found.verdict == "refuted":
         work = partial(script.write_no_equilibrium, flow, point, found.witness)

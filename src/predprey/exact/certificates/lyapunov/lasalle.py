@@ -17,6 +17,7 @@ import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import permutations
 
 import sympy
 
@@ -130,15 +131,18 @@ def _multipliers(candidate: Candidate, states: list[sympy.Symbol]) -> Iterator[P
     """Yield factors for the rates at the point, to be subtracted from dV/dt as they are 0.
 
     On paper, a rate x g(x) is rewritten as x (g(x) - g(x*)), and one with an inflow as
-    f(x) - f(x*). The first choice does the former. The second is the linear part of the gradient of
-    V, which does the former for a term of Volterra's, and the latter for a square.
+    f(x) - f(x*). The first choice does the former, if V has no mixed terms. The second is the
+    linear part of the gradient of V, which does the former for a term of Volterra's, and the latter
+    for a square.
     """
     point, v = candidate.point, candidate.function
-    per_capita = {x: reduced(v.diff(x) * x / point[x]) for x in states if point[x] != 0}
-    yield per_capita
+    per_capita = None
+    if not any(v.diff(x).has(y) for x, y in permutations(point, 2)):
+        per_capita = {x: reduced(v.diff(x) * x / point[x]) for x in states if point[x] != 0}
+        yield per_capita
     linear = {}
     for x in states:
-        curvatures = [substituted(reduced(v.diff(x, y)), point) for y in point]
+        curvatures = [substituted(reduced(v.diff(x).diff(y)), point) for y in point]
         if None in curvatures:
             return
         linear[x] = reduced(weighted_sum(curvatures, [y - c for y, c in point.items()]))

@@ -378,7 +378,7 @@ def write_no_equilibrium(
     )
     unsigned = sheet.code([x for x in flow.states if x not in flow.signed])
     rates = f"{sheet.code(written.equations.rates)}.subs({typed})"
-    is_allowed = f"all({typed}[u].is_nonnegative for u in {unsigned})"
+    is_allowed = f"all(sympify({typed}[u]).is_nonnegative for u in {unsigned})"
     sheet.check(f"not ({is_allowed} and all(f.equals(0) for f in {rates}))")
 
 

@@ -31,7 +31,12 @@ from predprey.exact.certificates.flow import Flow, reduced
 from predprey.exact.certificates.lyapunov.lasalle_script import show_equation, write_faces
 from predprey.exact.certificates.point_script import WrittenPoint, compared
 from predprey.exact.certificates.reading import Point
-from predprey.exact.certificates.squares import is_plainly_positive, is_positive, with_sign
+from predprey.exact.certificates.squares import (
+    is_nonnegative,
+    is_plainly_positive,
+    is_positive,
+    with_sign,
+)
 from predprey.exact.certificates.steps import undecided
 from predprey.exact.certificates.weights import cancelling_weights, weighted_sum
 from predprey.exact.certificates.writing import WrittenFlow
@@ -163,9 +168,8 @@ def _weighted(
             continue
         margin = reduced(-weighted_sum(weights, columns[last]))
         gap = reduced(-margin * last - weighted_sum(weights, (flow.rates[z] for z in infected)))
-        if (
-            _is_positive_within(flow, point, populations, gap, infected)
-            and flow.check(margin >= 0).holds
+        if _is_positive_within(flow, point, populations, gap, infected) and is_nonnegative(
+            flow, margin
         ):
             return _Proof(
                 flow,
