@@ -283,7 +283,8 @@ def test_a_method_that_gives_up_costs_only_its_turn(monkeypatch):
     def too_large(*_):
         raise TooLargeError("a polynomial grew")
 
-    monkeypatch.setattr(attraction, "decreasing_functions", too_large)
+    for method in ("classical_functions", "attracts_by_fluxes", "decreasing_functions"):
+        monkeypatch.setattr(attraction, method, too_large)
     assert "Dulac" in winner(model("x*(1 - x/3 - y)", "y*(x - 1)")).finding.reason
 
 

@@ -117,7 +117,7 @@ def test_local_stability_decides_the_number_of_cycles(equations):
     system = model(equations, K=4, c=1)
     attracts = verdict(system, "globally_stable(P)", given="stable(P)")
     breaks(passes(attracts), "(1 - x/K)", "(1 - x**2/K)")
-    one = verdict(system, "count(cycles) == 1", given="trace(P) > 0")
+    one = verdict(system, "count(cycles) == 1", given="unstable(P)")
     breaks(passes(one), "(1 - x/K)", "(1 - x**2/K)")
 
 

@@ -52,7 +52,7 @@ def is_positive(flow: Flow, formula: sympy.Expr, closed: Sequence[sympy.Symbol] 
     if formula == 0 or is_plainly_positive(flow, -formula):
         return False
     if (stated := _as_stated(flow, formula, closed)) is not None:
-        return stated == ">"
+        return "=" not in stated.rel_op
     return flow.check(formula > 0, closed=closed).holds
 
 
@@ -63,13 +63,13 @@ def is_nonnegative(flow: Flow, formula: sympy.Expr) -> bool:
     return not is_plainly_positive(flow, -formula) and flow.check(formula >= 0).holds
 
 
-def _as_stated(flow: Flow, formula: sympy.Expr, closed: Sequence[sympy.Symbol]) -> str | None:
-    """Return ">" or ">=" if a formula is a plain multiple of a condition, such as 1 - R0 >= 0."""
+def _as_stated(flow: Flow, formula: sympy.Expr, closed: Sequence[sympy.Symbol]) -> Any:
+    """Return a condition a <= b or a < b if a formula is plainly a multiple of b - a; or None."""
     inequalities = (r for r in flow.premises if isinstance(r, sympy.Rel) and r.rel_op[0] in "<>")
     for condition in sorted(inequalities, key=lambda r: "=" in r.rel_op):
         gap = condition.gts - condition.lts
         if gap.is_Add and is_plainly_positive(flow, reduced(formula / gap), closed):
-            return ">=" if "=" in condition.rel_op else ">"
+            return condition
     return None
 
 
@@ -187,6 +187,17 @@ def write_terms(
         factor = with_sign(written, f"c{i}", coefficient, sign, closed=faces)
         total -= factor * deviations.get(base, base) ** power
     return total
+
+
+def in_stated_terms(
+    written: WrittenFlow, formula: sympy.Expr, closed: Sequence[sympy.Symbol] = ()
+) -> sympy.Expr | None:
+    """Return a formula as a plain multiple of a hypothesis's 1 - R0 or its like; or None."""
+    condition = _as_stated(written.flow, formula, closed)
+    if condition is None:
+        return None
+    derived = written.sheet.as_derived(condition)
+    return reduced(formula / (condition.gts - condition.lts)) * (derived.gts - derived.lts)
 
 
 def with_sign(

@@ -15,7 +15,7 @@ from predprey.exact.certificates.lyapunov.lasalle_script import (
 )
 from predprey.exact.certificates.point_script import WrittenPoint, compared
 from predprey.exact.certificates.reading import Point
-from predprey.exact.certificates.squares import is_plainly_positive
+from predprey.exact.certificates.squares import in_stated_terms, is_plainly_positive
 from predprey.exact.certificates.writing import WrittenFlow
 from predprey.scripts.sheet import Sheet
 
@@ -89,6 +89,7 @@ def write_balance(found: Balance, own: Candidate | None, sheet: Sheet) -> None:
     typed = WrittenPoint.of(written, fluxes.point)
     names = {star: typed.coordinates[x] for x, star in fluxes.stars.items() if star != 0}
     write_faces(written, fluxes.absent)
+    as_stated: Point = {}  # the coefficients that are multiples of 1 - R0 or its like
 
     def in_script(formula: sympy.Expr) -> sympy.Expr:
         formula = written.renamed(formula.xreplace(names))
@@ -99,6 +100,9 @@ def write_balance(found: Balance, own: Candidate | None, sheet: Sheet) -> None:
         """Return a coefficient in the script's terms, after a check of its sign if it needs one."""
         if is_plainly_positive(flow, coefficient):
             return in_script(coefficient)
+        if (stated := in_stated_terms(written, reduced(fluxes.actual(coefficient)))) is not None:
+            as_stated[coefficient] = stated
+            return sheet.let(name, stated, "the hypotheses give it its sign")
         variable = sheet.let(name, in_script(coefficient))
         written.check(compared(variable, sign))
         return variable
@@ -128,7 +132,8 @@ def write_balance(found: Balance, own: Candidate | None, sheet: Sheet) -> None:
     at_point = {written.renamed(z): typed.coordinates[x] for z, x in flow.inputs.items()}
     _write_identity(written, change - plain, zero, at_point)
     words = "With g(u) = u - 1 - log u >= 0, no term of its derivative is positive:"
-    show_equation(sheet, words, "dV/dt", plain_derivative(found).xreplace(names))
+    shown = -sympy.Add(*(as_stated.get(c, c) * term for c, term in _terms(found)))
+    show_equation(sheet, words, "dV/dt", shown.xreplace(names))
     _write_invariant_set(written, found, typed.coordinates)
 
 

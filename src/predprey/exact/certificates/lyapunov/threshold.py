@@ -32,6 +32,7 @@ from predprey.exact.certificates.lyapunov.lasalle_script import show_equation, w
 from predprey.exact.certificates.point_script import WrittenPoint, compared
 from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.squares import (
+    in_stated_terms,
     is_nonnegative,
     is_plainly_positive,
     is_positive,
@@ -220,14 +221,15 @@ def _write(proof: _Proof, sheet: Sheet) -> None:
         )
     function = weighted_sum(proof.weights.values(), proof.weights)
     change = written.derivative(sheet.let("L", function), "dL/dt")
-    margin = with_sign(written, "margin", proof.margin, ">=")
+    stated = in_stated_terms(written, proof.margin)
+    margin = with_sign(written, "margin", proof.margin, ">=") if stated is None else stated
     gap = sheet.let("gap", -change - margin * proof.last)
     closed = [x for x in absent if x not in proof.weights]
     note = "so there dL/dt <= 0, and it is 0 only if some infected state is"
     written.check(compared(gap, ">"), note, bounds, closed)
     show_equation(sheet, "The Lyapunov function is", "L", function)
     words = "Once the population is within its bound, dL/dt is at most"
-    sheet.show(words, -proof.margin * proof.last)
+    sheet.show(words, -(stated or proof.margin) * proof.last)
     for y, z in proof.links:
         inflow = written.at(written.rate(z), {z: sympy.S.Zero})
         note = f"{sheet.code(y)} produces {sheet.code(z)}"
