@@ -49,8 +49,11 @@ def _write(question: Question, steps: tuple[Finding, ...], sheet: Sheet) -> None
         if isinstance(claim, Form) and written is claim.formula and not formula.is_Atom:
             formula = sheet.let("B" if claim.name == "dulac" else "V", formula)
         sheet.remember(question.value(written), formula)
+    section = sheet.memo
     for step in steps:
         step.write(sheet)
+    if question.totals and sheet.memo is not section:
+        sheet.unchecked("the last equations above are those of the model at the fixed totals")
 
 
 def _relations(statements: list[Any]) -> list[Any]:
