@@ -4,6 +4,7 @@ from predprey import plot as plot
 from predprey.attractors.basins import basins as basins
 from predprey.attractors.exponents import lyapunov_exponents as lyapunov_exponents
 from predprey.attractors.global_stability import global_stability as global_stability
+from predprey.attractors.maps.orbit_diagram import orbit_diagram as orbit_diagram
 from predprey.attractors.regimes import regimes as regimes
 from predprey.batch.audit import audit as audit
 from predprey.batch.overview import overview as overview
@@ -43,6 +44,7 @@ from predprey.exact.deciding.inequalities import equivalent as equivalent
 from predprey.exact.deciding.inequalities import implies as implies
 from predprey.exact.equilibrium import Equilibria as Equilibria
 from predprey.exact.equilibrium import Equilibrium as Equilibrium
+from predprey.exact.jury import jury as jury
 from predprey.exact.routh import characteristic_polynomial as characteristic_polynomial
 from predprey.exact.routh import routh_hurwitz as routh_hurwitz
 from predprey.exact.runge_kutta import runge_kutta_order as runge_kutta_order

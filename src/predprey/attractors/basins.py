@@ -79,7 +79,7 @@ class Basins(display.Tabular):
     def separatrices(self) -> tuple[Mapping[str, Array], ...]:
         """For a planar model, the saddles' stable manifolds and the unstable cycles met."""
         names = list(self.model.equations)
-        if len(names) != 2 or len(self.ranges) != 2:
+        if len(names) != 2 or len(self.ranges) != 2 or self.model.discrete:
             return ()
         scale = _scale(self.model, self.ranges, 1)
         curves = [*stable_manifolds(self.model, scale), *self._repellers]
@@ -121,7 +121,7 @@ def basins(
     Parameters
     ----------
     model : Model
-        A model without delays, whose rates do not depend on the time t.
+        A model without delays, whose rates do not depend on the time t, or a map.
     ranges : mapping, optional
         The window, as in `{"x": (0, 10), "y": (0, 5)}`. A state without a range gets one from zero
         to beyond the attractors.
@@ -163,13 +163,15 @@ def basins(
     >>> found.share("x only"), found.labels.shape
     (0.75, (16, 16))
     """
-    model = model.ordinary("a map of basins").start(start)
+    model = (model if model.discrete else model.ordinary("a map of basins")).start(start)
     given = grids.checked_ranges({} if ranges is None else ranges)
     model, notes_on_totals = _at_totals(model, given, plane)
     varied = _plane(model, given, plane)
     resolution = grids.checked_count(resolution, "resolution", _MOST_CELLS)
     max_steps = grids.checked_count(max_steps, "max_steps", _MOST_STEPS)
     workers = None if workers is None else grids.checked_count(workers, "workers", _MOST_WORKERS)
+    if model.discrete:
+        return _of_map(model, given, varied, resolution, max_steps)
     model, notes = _restrict(model, varied)
 
     reach = reaches(model, _largest_sizes(given)) | totals.largest_values(model)
@@ -192,6 +194,30 @@ def basins(
     attractors = tuple(_with_eliminated_states(attractor, model) for attractor in attractors)
     notes = [*notes_on_totals, *notes, *sorter.notes, *_advice(model, attractors)]
     return Basins(model, window, axes, labels, attractors, tuple(notes), sorter.repellers)
+
+
+def _of_map(
+    model: Model, given: Mapping[str, grids.Range], varied: list[str], resolution: int, steps: int
+) -> Basins:
+    """The basins of a map's stable fixed points and periodic orbits."""
+    from predprey.attractors.maps.fates import fates_of_map  # it loads the continuation
+
+    _, notes = _restrict(model, varied)
+    reach = {x: grids.reach(model.displacement(), x) for x in model.equations}
+    window = {name: given.get(name) or _span(model, name, reach[name]) for name in varied}
+    axes = grids.centres(window, resolution)
+    starts = grids.fill({x: model.initial_values.get(x, 0) for x in model.equations}, axes)
+    with np.errstate(all="ignore"):
+        attractors, labels = fates_of_map(model, starts, np.array([*reach.values()]), steps)
+    if any(a.kind == "unsettled" for a in attractors):
+        notes.append(
+            "Unsettled runs reached no stable periodic orbit. They may be slow (raise max_steps), "
+            "chaotic, or on an invariant curve."
+        )
+    if any(a.kind == "goes negative" for a in attractors):
+        notes.append(SIGNED_ADVICE)
+    labels = labels.reshape([resolution] * len(axes))
+    return Basins(model, window, axes, labels, attractors, tuple(notes))
 
 
 def _at_totals(

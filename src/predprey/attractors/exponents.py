@@ -17,11 +17,14 @@ import sympy
 
 from predprey import display, progress, tracing
 from predprey.attractors import rare_states
+from predprey.attractors.maps.exponents import stretching
 from predprey.errors import ComputationError, InputError, PredPreyError
 from predprey.exact.reduced import ReducedModel, reduced_model
 from predprey.integrate.integrator import Integrator
+from predprey.integrate.maps.period_map import PeriodMap
 from predprey.integrate.simulate import initial_state, output_times, run_at
 from predprey.integrate.steppers import taylor
+from predprey.integrate.tangents import with_frame
 from predprey.integrate.trajectory import Settings, Stopped, Trajectory
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, Mask, floats
@@ -75,7 +78,8 @@ class LyapunovExponents(display.Tabular):
     notes : tuple of str
         What the reader should know about this result.
     mean_trace : float
-        The time average of the trace of the Jacobian.
+        The time average of the trace of the Jacobian. For a map or pulses, it is the mean rate at
+        which volumes grow.
     """
 
     exponents: tuple[float, ...]
@@ -130,7 +134,8 @@ def lyapunov_exponents(model: Model, until: float | None = None) -> LyapunovExpo
         have no delays, and no rates that jump with a state.
     until : float, optional
         The end of the run, whose first fifth is left out as a transient. By default the run lasts
-        100,000 of the model's fastest time scales, or 10,000 without heyoka or with kinks.
+        100,000 of the model's fastest time scales, or 10,000 without heyoka or with kinks. A map
+        takes 400,000 steps, and a pulsed model 2400 pulses.
 
     Returns
     -------
@@ -148,6 +153,8 @@ def lyapunov_exponents(model: Model, until: float | None = None) -> LyapunovExpo
     >>> [round(value, 2) for value in found.exponents], found.chaotic
     ([-2.0], False)
     """
+    if model.discrete or model.pulses:
+        return _of_period_map(model, until)
     zeros = [x for x, value in model.initial_values.items() if value == 0]
     if reduced := reduced_model(model, keep=zeros):
         try:
@@ -187,6 +194,23 @@ def lyapunov_exponents(model: Model, until: float | None = None) -> LyapunovExpo
         notes += _advice(model, found, chaotic)
     exponents, errors = tuple(found.exponents.tolist()), tuple(found.errors.tolist())
     return LyapunovExponents(exponents, errors, dimension, chaotic, end, tuple(notes), trace)
+
+
+def _of_period_map(model: Model, until: float | None) -> LyapunovExponents:
+    """The exponents of a map, for each step, or of a pulsed model, for each unit of time."""
+    end = None if until is None else float(output_times(until, 2)[-1])
+    with np.errstate(all="ignore"):
+        found = stretching(PeriodMap.of(model), initial_state(model), end, _BLOCKS)
+    rates = found.rates[:, np.argsort(-found.rates.sum(axis=0))]
+    exponents, errors = rates.mean(axis=0), _error_of_mean(rates) + 1 / found.until
+    quarters = rates[:, 0].reshape(4, -1).mean(axis=1) * found.until / 4
+    chaotic = bool((quarters > _STRETCH).all() and exponents[0] > _SIGNIFICANT * errors[0])
+    dimension = kaplan_yorke(np.where(abs(exponents) <= errors, 0, exponents))
+    notes = () if model.discrete else ("The dimension is that of the points just after a pulse.",)
+    listed = tuple(exponents.tolist()), tuple(errors.tolist())
+    return LyapunovExponents(
+        *listed, dimension, chaotic, found.until, notes, found.mean_log_determinant
+    )
 
 
 def _is_chaotic(model: Model, found: _Spectrum) -> bool:
@@ -284,7 +308,7 @@ def _stretching(
 ) -> tuple[Array, Array]:
     """The coordinates after each interval, and the logarithm of each direction's growth in it."""
     settings = Settings(max_steps=_STEPS, tolerance=TOLERANCE, slow_at_kinks=False)
-    integrator, n = Integrator(model, times[-1], settings, tangents=True), len(u)
+    integrator, n = Integrator(model, times[-1], settings, tangents=with_frame), len(u)
     frame, rows = np.random.default_rng(0).normal(size=(n, n)), []
     with progress.bar(len(times) - 1, "Exponents") as bar:
         for t, end in pairwise(times.tolist()):

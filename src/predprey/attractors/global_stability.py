@@ -31,7 +31,7 @@ from predprey.exact.equilibrium import Equilibria, Equilibrium
 from predprey.exact.reduced import ReducedModel, reduced_model, unfixed_note
 from predprey.finding import Evidence, Finding
 from predprey.integrate.simulate import simulate
-from predprey.model.model import Model
+from predprey.model.model import CONTINUOUS, Model
 from predprey.numerics.arrays import floats
 from predprey.steady.equilibria import equilibria_as_written, equilibria_in_all_states
 from predprey.systems.eliminated import all_states
@@ -137,6 +137,7 @@ def global_stability(model: Model, function: Any = None) -> GlobalStability:
     >>> [(each.state, each.finding.verdict) for each in pp.global_stability(logistic)]
     [({'x': 0.0}, 'refuted'), ({'x': 2.0}, 'holds')]
     """
+    model.of_kind("the test of global stability", *CONTINUOUS)
     if not model.is_autonomous:
         raise InputError("global stability needs equations that do not depend on the time t")
     candidate = None if function is None else read_formula(model, function)

@@ -33,7 +33,7 @@ from predprey.attractors.traps import is_singular, traps
 from predprey.errors import InputError
 from predprey.exact.reduced import reduced_model, unfixed_note
 from predprey.integrate.ensemble import Ensemble
-from predprey.model.model import Model
+from predprey.model.model import CONTINUOUS, Model
 from predprey.numerics.arrays import Array, floats
 from predprey.steady import grids
 from predprey.systems.eliminated import by_name, is_feasible
@@ -140,6 +140,7 @@ def regimes(model: Model, ranges: Mapping[str, grids.Range], *, resolution: int 
     >>> found.at(K=4.5, d=1), found.at(K=1.5, d=4)
     (('coexistence',), ('x only',))
     """
+    model.of_kind("a map of regimes", *CONTINUOUS)
     if reduced := reduced_model(model, grids.checked_ranges(ranges)):
         found_there = regimes(reduced, ranges, resolution=resolution)
         return replace(found_there, model=model, notes=(reduced.note, *found_there.notes))

@@ -33,7 +33,7 @@ from predprey.plot.sampling import resolved_run
 from predprey.steady.delays.every_delay import stable_for_every_delay
 from predprey.steady.equilibria import equilibria_in_all_states
 from predprey.steady.invasion.thresholds import thresholds
-from predprey.steady.totals import equilibria_at_totals
+from predprey.steady.totals import equilibria, equilibria_at_totals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,12 +48,14 @@ _TIME_SCALES = 40  # of the slowest eigenvalue
 _E_FOLDINGS = 5  # of the decay of a stable spiral
 _MOST_SPIRAL_SCALES = 400  # the limit on that, in the spiral's time scales
 _PERIODS = 6  # of a cycle or of the forcing
+_STEPS = 100  # of a map
+_PULSES = 20
 _UNKNOWN_SPAN = 100  # if nothing else is known
 _HORIZONS = (1e3, 1e4, 1e5, 1e6)  # Pulses are sought in stages, as there may be no end to them.
 _ARRIVED = 1e-3  # of a state's range: a run that ends this near a stable point is not chaotic
 _DEEP = 1e-6  # of its peak: a trough that only a logarithmic axis shows
 _HEIGHT = 3.2  # of the picture, in inches
-_KINDS = {"hopf": "Hopf", "neimark-sacker": "Neimark-Sacker"}
+_KINDS = {"hopf": "Hopf", "torus": "torus (Neimark-Sacker)"}
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,9 @@ class Overview(display.Tabular):
         """The end of the run: late enough to show the slowest decay, or several cycles."""
         if self._until:
             return self._until
+        if self.model.kind in ("map", "pulsed") and self.model.repeats_after is not None:
+            count = _STEPS if self.model.discrete else _PULSES
+            return count * float(self.model.repeats_after.xreplace(self.model.values))
         times, size = _forced_spans(self.model), len(self.model.states)
         try:
             points = equilibria_at_totals(self.model)
@@ -137,6 +142,8 @@ class Overview(display.Tabular):
     def exponents(self) -> LyapunovExponents | None:
         """The run's Lyapunov exponents, unless it cannot be chaotic or has a delay."""
         model = self.model
+        if model.kind in ("map", "pulsed"):
+            return lyapunov_exponents(self.started)
         size = len((reduced_model(model) or model).states)
         if model.is_delayed or size < (3 if model.is_autonomous else 2):
             return None
@@ -204,7 +211,7 @@ class Overview(display.Tabular):
     def sentences(self) -> tuple[str, ...]:
         """What was found, with formulas in backticks. A method that gives up adds nothing."""
         said: list[str] = []
-        for topic in _TOPICS:
+        for topic in _TOPICS if self.model.kind == "flow" else _TOPICS_OF_PERIOD_MAP:
             name = f"the sentences on {topic.__name__.lstrip('_')}"
             with suppress(PredPreyError), tracing.step(logger, name):
                 said.extend(topic(self))
@@ -344,6 +351,24 @@ def _invasion(found: Overview) -> Iterator[str]:
         yield f"At {_place(t.state)}, {who} {can} invade: the reproduction number is {t.R0:.4g}."
 
 
+def _fixed_points(found: Overview) -> Iterator[str]:
+    """Yield sentences on the fixed points of a map."""
+    if found.model.discrete:
+        points = equilibria(found.model)
+        number = "one fixed point" if len(points) == 1 else f"{len(points) or 'no'} fixed points"
+        yield f"The map has {number}." if points.complete else f"The search found {number}."
+        yield from _local_stability(points)
+
+
+def _periodic_orbits(found: Overview) -> Iterator[str]:
+    """Yield a sentence on each stable orbit of a map, a seasonal model or a pulsed one."""
+    for cycle in found.cycles.stable[:_LISTED]:
+        start = _place({x: float(values[0]) for x, values in cycle.orbit.states.items()})
+        yield f"There is a stable orbit of period {cycle.period:.6g}, through {start} at `t = 0`."
+    if not found.cycles.stable and not found.model.discrete:
+        yield "No stable periodic solution was found."
+
+
 def _oscillation(found: Overview) -> Iterator[str]:
     if periods := [f"{cycle.period:.6g}" for cycle in found.cycles.stable]:
         some = (
@@ -401,3 +426,4 @@ def _control(found: Overview) -> Iterator[str]:
 
 
 _TOPICS = (_equilibria, _oscillation, _run, _invasion, _delay, _bifurcations, _control)
+_TOPICS_OF_PERIOD_MAP = (_fixed_points, _periodic_orbits, _run, _bifurcations, _control)

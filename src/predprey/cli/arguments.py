@@ -33,7 +33,7 @@ def _add_analyses(commands: Any) -> None:
 
     sub = _command(commands, "simulate", "a time course")
     sub.add_argument("--until", required=True, metavar="T", help="the end time")
-    sub.add_argument("--points", type=int, default=1001, metavar="N", help="output times (1001)")
+    sub.add_argument("--points", type=int, metavar="N", help="output times (1001, or every step)")
     _add_assignments(sub, "--start", "change an initial value (repeatable)")
     sub.add_argument("--backend", choices=["auto", "heyoka", "scipy"], default="auto")
     sub.add_argument("--max-steps", type=int, default=2_000_000, metavar="N", help="step budget")
@@ -55,7 +55,16 @@ def _add_analyses(commands: Any) -> None:
     _add_range(sub, "give it twice", action="append", required=True)
     sub.add_argument("--no-cycles", action="store_true", help="skip cycles and connections")
 
-    _command(commands, "cycles", "periodic orbits with their Floquet multipliers")
+    sub = _command(commands, "cycles", "periodic orbits with their Floquet multipliers")
+    longest = "the most steps of a map's orbits (4), or the most seasons or pulses (3)"
+    sub.add_argument("--longest", type=int, metavar="K", help=longest)
+
+    summary = "where a map, or a seasonal or pulsed model, ends up at each value of a parameter"
+    sub = _command(commands, "orbit-diagram", summary)
+    _add_range(sub, "the parameter and its range", required=True)
+    sub.add_argument("--values", type=int, metavar="N", help="how many values of the parameter")
+    sub.add_argument("--steps", type=int, metavar="N", help="the steps or periods of each run")
+    sub.add_argument("--keep", type=int, metavar="N", help="how many of the last to record")
 
     summary = "how fast the run stretches nearby directions: chaos?"
     sub = _command(commands, "lyapunov-exponents", summary)

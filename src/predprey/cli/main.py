@@ -140,7 +140,10 @@ def _compute(args: Namespace) -> Any:
                 raise InputError("give --vary twice, for two different parameters")
             return predprey.bifurcation_curves(model, ranges, cycles=not args.no_cycles)
         case "cycles":
-            return predprey.cycles(model)
+            return predprey.cycles(model, longest=args.longest)
+        case "orbit-diagram":
+            options = {"values": args.values, "steps": args.steps, "keep": args.keep}
+            return predprey.orbit_diagram(model, *args.vary, **options)
         case "lyapunov-exponents":
             return predprey.lyapunov_exponents(model, args.until)
         case "control":

@@ -13,6 +13,7 @@ from predprey import tracing
 from predprey.continuation.cycle_survey import survey_cycles
 from predprey.continuation.diagram import Branch, Diagram
 from predprey.continuation.equilibria.survey import survey_equilibria
+from predprey.continuation.maps.survey import map_bifurcations
 from predprey.continuation.totals import whole_diagram
 from predprey.exact.reduced import reduced_model, unfixed_note
 from predprey.model.model import Model
@@ -32,7 +33,9 @@ def bifurcations(model: Model, name: str, low: Any, high: Any, *, cycles: bool =
     ----------
     model : Model
         An autonomous model, with or without delays. Only its signed states may be negative on a
-        branch of equilibria. Any conserved totals are fixed by its initial values.
+        branch of equilibria. Any conserved totals are fixed by its initial values. Of a map, a
+        seasonal model or a pulsed one, the periodic orbits are followed numerically. Their points
+        also have `multipliers` and a `criticality`.
     name : str
         The parameter to vary, or "total" to vary a conserved total.
     low, high : float
@@ -56,6 +59,8 @@ def bifurcations(model: Model, name: str, low: Any, high: Any, *, cycles: bool =
     >>> [(point.kind, round(point.value, 6)) for point in diagram]
     [('transcritical', 1.0), ('hopf', 3.0)]
     """
+    if model.kind != "flow":
+        return map_bifurcations(model, name, low, high, longer=cycles)
     if reduced := reduced_model(model, [name]):
         return whole_diagram(bifurcations(reduced, name, low, high, cycles=cycles), reduced)
     name, low, high = parameter_range(model, name, low, high)

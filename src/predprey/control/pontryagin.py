@@ -19,7 +19,7 @@ from predprey.control.statement import formulas, history, restated, statement
 from predprey.errors import InputError
 from predprey.model.control import ControlProblem
 from predprey.model.formulas.expression import TIME, is_name
-from predprey.model.model import Model, delayed_terms
+from predprey.model.model import CONTINUOUS, Model, delayed_terms
 
 
 @dataclass(frozen=True)
@@ -106,6 +106,7 @@ def pontryagin(
     >>> conditions.equations["x"], conditions.stationary["u"]
     (-2*x, -p/2)
     """
+    model.of_kind("Pontryagin's principle", *CONTINUOUS)
     control = statement(restated(model, bounds))
     if delayed := delayed_terms(control.terminal):
         raise InputError(

@@ -16,7 +16,7 @@ from predprey.control.system import ControlSystem
 from predprey.errors import InputError
 from predprey.integrate.crossings import first_crossing
 from predprey.integrate.trajectory import Trajectory, underflows
-from predprey.model.model import Model
+from predprey.model.model import CONTINUOUS, Model
 from predprey.numerics.arrays import Array
 from predprey.numerics.piecewise import merged, resampled
 from predprey.runtime.interrupts import interruptible
@@ -94,6 +94,7 @@ def optimal_control(
     >>> round(best.objective, 4), best.confirmed
     (0.7616, True)
     """
+    model.of_kind("optimal control", *CONTINUOUS)
     if method not in ("both", "direct", "sweep"):
         raise InputError(f'method must be "both", "direct" or "sweep", not "{method}"')
     if not isinstance(starts, Integral) or not 1 <= starts <= _MOST_STARTS:

@@ -104,7 +104,7 @@ def reduced_model(
     name is `total`, or for several laws `total1`, `total2` and so on. It then needs no initial
     values, and without them has the value 1.
     """
-    if isinstance(model, ReducedModel):
+    if isinstance(model, ReducedModel) or model.discrete or model.pulses:
         return None
     laws = conservation_laws(model, varied, keep)
     if not laws:

@@ -13,6 +13,7 @@ from typing import Any
 import flint
 import sympy
 
+from predprey.errors import InputError
 from predprey.exact.algebra.algebraic import AlgebraicPoint
 from predprey.exact.algebra.polynomials import (
     Fraction,
@@ -25,7 +26,7 @@ from predprey.exact.algebra.polynomials import (
 )
 from predprey.exact.intervals.balls import Ball, precision, sign_of
 from predprey.exact.reduced import jacobian_at_totals, reduced_model
-from predprey.model.model import Model
+from predprey.model.model import CONTINUOUS, Model
 from predprey.model.points import Point
 
 EIGENVALUE = sympy.Dummy("lambda")  # a Dummy, because lambda may also be a parameter
@@ -57,6 +58,8 @@ def characteristic_polynomial(
     >>> pp.characteristic_polynomial(model, {"x": "d", "y": "r - d"}).coefficients
     (1, d, d*(-d + r))
     """
+    if isinstance(system, Model):
+        system.of_kind("a characteristic polynomial", *CONTINUOUS, "map")
     matrix = system.jacobian(at) if isinstance(system, Model) else system
     ring = Ring.of(matrix, first=[EIGENVALUE])
     shifted = (EIGENVALUE * sympy.eye(matrix.rows) - matrix).tolist()
@@ -92,6 +95,10 @@ def routh_hurwitz(system: Model | sympy.MatrixBase, at: Point | None = None) -> 
     >>> pp.routh_hurwitz(model, {"x": "d", "y": "r - d"})
     [d > 0, d*(-d + r) > 0]
     """
+    if isinstance(system, Model) and system.discrete:
+        raise InputError("the Routh-Hurwitz conditions are not valid for a map: use `jury`")
+    if isinstance(system, Model):
+        system.of_kind("the Routh-Hurwitz test", "flow")
     if isinstance(system, Model) and (reduced := reduced_model(system, system.parameters)):
         system = jacobian_at_totals(reduced, system.jacobian(at))
     a = characteristic_polynomial(system, at).coefficients

@@ -122,6 +122,8 @@ def symbolic_equilibria(model: Model) -> SymbolicEquilibria:
     {x: r, y: 0} ()
     {x: d, y: -d + r} (r > d,)
     """
+    if model.discrete:
+        return symbolic_equilibria(model.displacement())
     has_totals = reduced_model(model, model.parameters) is not None
     if has_totals and (reduced := reduced_model(model, model.parameters, symbolic=True)):
         at_totals = symbolic_equilibria(reduced.level_set)

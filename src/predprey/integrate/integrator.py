@@ -5,6 +5,7 @@ stiff, or cannot finish, is repeated by LSODA.
 """
 
 import logging
+from collections.abc import Callable
 from itertools import compress
 
 import numpy as np
@@ -14,7 +15,6 @@ from predprey.integrate.step_limits import monitor
 from predprey.integrate.step_limits.forcing import critical_times_of
 from predprey.integrate.step_limits.recovery import wave_monitor
 from predprey.integrate.steppers import lsoda, taylor
-from predprey.integrate.tangents import with_frame
 from predprey.integrate.trajectory import LARGE_LOGARITHM, Event, Segment, Settings, Stopped
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, floats
@@ -47,11 +47,16 @@ class Integrator:
     """Integrates the segments of one run of length `span`.
 
     From one segment to the next it keeps its choice of `backend`, and the `budget` of steps that
-    is left for scipy. With `tangents`, the coordinates are followed by those of `with_frame`.
+    is left for scipy. `tangents` is a function such as `with_frame`, which gives the field further
+    coordinates. These follow the model's own.
     """
 
     def __init__(
-        self, model: Model, span: float, settings: Settings, tangents: bool = False
+        self,
+        model: Model,
+        span: float,
+        settings: Settings,
+        tangents: Callable[[VectorField], VectorField] | None = None,
     ) -> None:
         self.p = floats(model.parameters)
         self.settings = settings
@@ -96,7 +101,7 @@ class Integrator:
 
     def _field(self, coordinates: Coordinates) -> VectorField:
         """Return the field to integrate, with the tangent dynamics if they are wanted."""
-        return with_frame(coordinates.field) if self.tangents else coordinates.field
+        return self.tangents(coordinates.field) if self.tangents else coordinates.field
 
     def _by_taylor(
         self,

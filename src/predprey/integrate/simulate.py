@@ -18,6 +18,7 @@ import sympy
 from predprey import display, tracing
 from predprey.errors import InputError
 from predprey.integrate import delayed, ordinary
+from predprey.integrate.maps.runs import map_run, output_steps, pulsed_run
 from predprey.integrate.past import History, extremes, read_history, without_zero_lags
 from predprey.integrate.steppers.lsoda import TOLERANCE
 from predprey.integrate.trajectory import Backend, Settings, Stopped, Trajectory
@@ -34,6 +35,7 @@ from predprey.systems.tape import record
 
 logger = logging.getLogger(__name__)
 
+_POINTS = 1001  # of a run, by default
 _TIGHTEST_TOLERANCE = 1e-13  # a tighter one is lost in rounding
 _LOOSEST_TOLERANCE = 1e-3  # a looser one does not keep the dynamics
 _SHORTEST_RUN = 1e-300  # floats end near here
@@ -44,7 +46,7 @@ def simulate(
     model: Model,
     until: float,
     *,
-    points: int = 1001,
+    points: int | None = None,
     start: Point | None = None,
     backend: Backend = "auto",
     max_steps: int = 2_000_000,
@@ -52,7 +54,7 @@ def simulate(
     max_step: float | None = None,
     tolerance: float | None = None,
 ) -> Trajectory:
-    """Integrate a model, with or without delays, from time 0.
+    """Run a model from time 0: integrate it, with any delays or pulses, or iterate it if a map.
 
     A population that nothing drives to zero is integrated as its logarithm. So it keeps its
     relative accuracy however rare it becomes, and is never negative.
@@ -62,9 +64,10 @@ def simulate(
     model : Model
         The equations, with their parameters and initial values.
     until : float
-        The time at which the run ends.
-    points : int, default 1001
-        The number of evenly spaced output times, which include 0 and `until`.
+        The time at which the run ends. For a map it is the number of steps.
+    points : int, optional
+        The number of evenly spaced output times, which include 0 and `until`. By default there are
+        1001, or one for each step of a map. At the time of a pulse, the state is that after it.
     start : mapping of str to float, or Equilibrium, optional
         Initial values to use in place of the model's. It need not name every state.
     backend : {"auto", "heyoka", "scipy"}, default "auto"
@@ -109,7 +112,10 @@ def simulate(
     >>> pp.simulate(delayed, 2, points=3, history={"x": 1})["x"].round(6).tolist()
     [1.0, 2.0, 3.5]
     """
-    times = output_times(until, points)
+    if model.discrete:
+        times = output_steps(until, points)
+    else:
+        times = output_times(until, _POINTS if points is None else points)
     settings = _settings(backend, max_steps, max_step, tolerance)
     given = read_history(model, history.state if isinstance(history, HasState) else history)
     at_time_zero = {name: float(before.at(np.zeros(1))[0]) for name, before in given.items()}
@@ -127,7 +133,12 @@ def run_at(
     if model.is_delayed:
         history = read_history(model, model.history) | dict(given or {})
     with np.errstate(all="ignore"):
-        run = _run_with_implicit_classes(without_zero_lags(model), times, history, settings)
+        if model.discrete:
+            run = map_run(model, initial_state(model), times)
+        elif model.pulses:
+            run = pulsed_run(model, initial_state(model), times, settings)
+        else:
+            run = _run_with_implicit_classes(without_zero_lags(model), times, history, settings)
     return replace(run, outputs=_outputs(model, run)) if model.outputs else run
 
 

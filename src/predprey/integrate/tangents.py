@@ -1,11 +1,12 @@
-"""Tangent dynamics: how fast a run stretches a frame of directions that it carries along.
+"""Tangent dynamics: how a run stretches the directions that it carries along.
 
-The frame Q stays orthonormal by the continuous QR method (Dieci, Russell and Van Vleck, 1997). Let
-J be the Jacobian, and B = Q^T J Q. The frame turns as dQ/dt = Q S, where S is skew-symmetric and
-equals B below the diagonal. Direction i stretches at the rate B[i, i].
+`with_matrices` adds the plain variational equations, which serve for a short run. For a long one,
+`with_frame` adds a frame Q, which stays orthonormal by the continuous QR method (Dieci, Russell and
+Van Vleck, 1997). Let J be the Jacobian, and B = Q^T J Q. The frame turns as dQ/dt = Q S, where S is
+skew-symmetric and equals B below the diagonal. Direction i stretches at the rate B[i, i].
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -42,6 +43,22 @@ def with_frame(field: VectorField) -> VectorField:
     frame_rates = [_dot(row, column) for row in frame for column in skew.T]
     rates = (*field.rates, *frame_rates, *growth_rates)
     return VectorField(rates, (*field.u, *frame.flat, *log_growths), field.p)
+
+
+def with_matrices(
+    field: VectorField, jacobians: Sequence[Sequence[Sequence[sympy.Expr]]]
+) -> VectorField:
+    """Return a field with the equations dM/dt = J M for each of some square matrices J.
+
+    The entries of each M follow the coordinates, row by row.
+    """
+    rates, u = list(field.rates), list(field.u)
+    for k, jacobian in enumerate(jacobians):
+        n = len(jacobian)
+        entries = [sympy.Symbol(f"m{k}_{i}", real=True) for i in range(n * n)]
+        rates += [_dot(row, entries[j::n]) for row in jacobian for j in range(n)]
+        u += entries
+    return VectorField(tuple(rates), tuple(u), field.p)
 
 
 def _dot(first: Iterable[sympy.Expr], second: Iterable[sympy.Expr]) -> sympy.Expr:

@@ -104,7 +104,8 @@ class Trajectory(display.Tabular):
     states : mapping of str to numpy.ndarray
         Each state at those times. Values are never clipped at zero.
     backend : str
-        The method that made the run. For a simulation it is "heyoka", "scipy" or "collocation".
+        The method that made the run. For a simulation it is "heyoka", "scipy" or "collocation", or
+        "iteration" for a map.
     crossings : mapping of str to float
         The time at which a state first fell below zero, for each state that did and is not signed.
     outputs : mapping of str to numpy.ndarray

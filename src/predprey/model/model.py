@@ -4,33 +4,44 @@ A model is a system of ordinary or delay differential equations,
 
     dx/dt = f(t, x(t), x(t - tau_1), ..., x(t - tau_k); p),
 
-with constant delays. It is checked once, when it is made, and never changes afterwards: methods
+with constant delays, and perhaps with pulses at fixed times; or it is a map, x(n+1) = f(x(n); p).
+Its `kind` says which. It is checked once, when it is made, and never changes afterwards: methods
 such as `set` return a copy. So it can be hashed, and what is derived from it can be cached.
 """
 
 import logging
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import sympy
 from sympy.core.function import AppliedUndef
 
 from predprey import display
 from predprey.errors import InputError, one_of, suggest
-from predprey.model import typeset, writing
+from predprey.model import periods, typeset, writing
 from predprey.model.control import ControlProblem
-from predprey.model.formulas import kinds, latex, limits, singular
+from predprey.model.formulas import kinds, latex, limits, singular, steps
 from predprey.model.formulas.expression import TIME, finite, is_name, name_of, normalise, parse
 from predprey.model.formulas.functions import FUNCTIONS, NOT_SMOOTH, Function
 from predprey.model.formulas.names import find_name
 from predprey.model.formulas.numbers import exact, rounded
 from predprey.model.frozen import FrozenMapping
-from predprey.model.parts import ModelParts
+from predprey.model.parts import EVERY, ModelParts
 from predprey.model.points import Point, by_state
 
 logger = logging.getLogger(__name__)
+
+Kind = Literal["flow", "seasonal", "pulsed", "map"]
+CONTINUOUS: tuple[Kind, ...] = ("flow", "seasonal")  # the kinds whose states never jump
+_KIND_IN_WORDS = {
+    "flow": "differential equations without seasons or pulses",
+    "seasonal": "a seasonal model",
+    "pulsed": "a pulsed model",
+    "map": "a map",
+}
 
 
 class DelayedTerm(NamedTuple):
@@ -52,7 +63,8 @@ class Model(ModelParts):
     Parameters
     ----------
     equations : mapping of str to formula
-        The rate of change of each state. Their order is the order of the states.
+        The rate of change of each state. Their order is the order of the states. With keys such as
+        "x(n+1)" the model is a map, and each formula is the state's next value.
     parameters : mapping of str to number, optional
         The value of each parameter: a number, or a text such as "1/3".
     initial : mapping of str to number, optional
@@ -72,10 +84,24 @@ class Model(ModelParts):
     initial_formulas : mapping of str to formula, optional
         Initial values as formulas in the parameters, which `set` evaluates anew. They come from the
         initial assignments of an SBML file.
+    discrete : bool, optional
+        Whether the model is a map, although its keys are plain names.
+    pulses : mapping of str to formula, optional
+        Under "every", the time between pulses; the first is at that time. Under a state's name, its
+        value just after a pulse, as a formula in the values just before it.
+    period : formula, optional
+        The period of equations that depend on t. By default it is inferred from their sines,
+        cosines and mod(t, T).
 
     Attributes
     ----------
-    equations, outputs, history, initial_formulas : mapping of str to sympy.Expr
+    kind : {"flow", "seasonal", "pulsed", "map"}
+        A flow is any system of differential equations that has neither seasons nor pulses.
+    discrete : bool
+        Whether it is a map.
+    period : sympy.Expr or None
+        The period, if it was given.
+    equations, outputs, history, initial_formulas, pulses : mapping of str to sympy.Expr
         The formulas, with the parameters as symbols.
     parameters, initial : mapping of str to sympy.Rational
         The exact numbers.
@@ -117,15 +143,21 @@ class Model(ModelParts):
         history: Mapping[str, Any] | None = None,
         notes: Iterable[str] = (),
         initial_formulas: Mapping[str, Any] | None = None,
+        discrete: bool = False,
+        pulses: Mapping[str, Any] | None = None,
+        period: Any = None,
     ) -> None:
         store = vars(self)  # the class is frozen, so its fields are filled directly
         for key, words in (("name", name), ("description", description)):
             if not isinstance(words, str):
                 raise InputError(f"{key} must be text: put it in quotes")
             store[key] = words
-        written = _named(equations, "equations")
-        store["equations"] = written  # for now as text: reading a formula needs only the names
         store["parameters"] = _numbers(_named(parameters, "parameters"), "parameter")
+        is_table = isinstance(equations, Mapping)
+        next_values = steps.without_index(equations, self.parameters) if is_table else None
+        store["discrete"] = bool(discrete or next_values)
+        written = _named(next_values or equations, "equations")
+        store["equations"] = written  # for now as text: reading a formula needs only the names
         store["initial"] = _numbers(_named(initial, "initial"), "initial value of")
         self._check_names()
         store["equations"] = FrozenMapping(
@@ -154,8 +186,11 @@ class Model(ModelParts):
         if control is not None and not isinstance(control, ControlProblem):
             control = ControlProblem.from_table(control, self.parameters, self.expr)
         store["control"] = control
+        store["pulses"] = self._read_pulses(pulses)
+        store["period"] = None if period is None else self.expr(period, where="the period")
         with limits.guarded("the model"):
             self._check_values()
+            self._check_kind()
 
     def _check_names(self) -> None:
         """Check the number of states, and that no name is used for the wrong kind of thing."""
@@ -200,10 +235,55 @@ class Model(ModelParts):
             raise InputError(f"the {where} may use only t and the parameters")
         return expr
 
+    def _read_pulses(self, pulses: Mapping[str, Any] | None) -> Mapping[str, sympy.Expr]:
+        """Return the time between pulses, and the formula of each state that a pulse changes."""
+        written = _named(pulses, "pulses")
+        for key in written.keys() - {EVERY, *self.equations}:
+            kinds.check_pulse_setting(key)
+            self._state_name(key, "pulses")
+        if written and (EVERY not in written or len(written) == 1):
+            raise InputError(
+                f'pulses need the time between them, as in {EVERY} = "T", and the value of some '
+                f'state after one, as in {next(iter(self.equations))} = "0.9*{self.states[0]}"'
+            )
+        if written and re.search("[<>=]", str(written[EVERY])):
+            raise kinds.state_dependent_pulse()
+        return FrozenMapping(
+            {key: self.expr(value, where=f"pulse for {key}") for key, value in written.items()}
+        )
+
+    def _check_kind(self) -> None:
+        """Refuse a mixture of kinds that no method takes, and a period that is not one."""
+        features = {"a map": self.discrete, "pulses": self.pulses, "a period": self.period}
+        present = [words for words, value in features.items() if value not in (False, None, {})]
+        if not present:
+            return
+        jumps = sympy.Tuple(*self.pulses.values())
+        conflicts = {
+            "delays": self.delayed_terms or self.history or delayed_terms(jumps),
+            "a control problem": self.control and (self.discrete or self.pulses),
+            present[-1]: self.discrete and len(present) > 1,
+            "the time t in its formulas": jumps.has(TIME) or (self.discrete and self.rhs.has(TIME)),
+        }
+        for words, is_present in conflicts.items():
+            if is_present:
+                subject = "a map" if self.discrete else f"a model with {present[0]}"
+                raise InputError(f"{subject} cannot have {words}: that is not supported")
+        if self.pulses and self.pulses[EVERY].has(*self.states):
+            raise kinds.state_dependent_pulse()
+        for length in (self.pulses.get(EVERY), self.period):
+            if length is not None and not length.xreplace(self.values).is_positive:
+                raise InputError(f"the period must be a positive number, and {length} is not")
+        if self.period is not None and self.pulses:
+            raise InputError(f'a pulsed model has the period of its pulses: give only "{EVERY}"')
+        if self.period is not None and not periods.has_period(self.rhs, self.period, self.values):
+            raise InputError(f"the equations do not repeat after the period {self.period}")
+
     def _check_values(self) -> None:
         """Check that every formula is defined at the parameter values."""
         formulas = {f"equation for {state}": rate for state, rate in self.equations.items()}
         formulas |= {f"history of {state}": formula for state, formula in self.history.items()}
+        formulas |= {f"pulse for {key}": formula for key, formula in self.pulses.items()}
         if self.control:
             formulas |= {"running": self.control.running, "terminal": self.control.terminal}
         for where, formula in formulas.items():
@@ -319,6 +399,39 @@ class Model(ModelParts):
     def is_smooth(self) -> bool:
         """Whether the equations are free of min, max, abs, steps and the jump of atan2."""
         return not self.rhs.has(*NOT_SMOOTH)
+
+    @cached_property
+    def kind(self) -> Kind:
+        """Whether the model is a "map", is "pulsed" or "seasonal", or else is a "flow"."""
+        if self.discrete:
+            return "map"
+        if self.pulses:
+            return "pulsed"
+        return "flow" if self.repeats_after is None else "seasonal"
+
+    @cached_property
+    def repeats_after(self) -> sympy.Expr | None:
+        """The time after which the model's rules repeat: a step, a season, or a pulse's interval.
+
+        It is None for a flow, and for pulses whose interval is no period of the seasons.
+        """
+        if self.discrete:
+            return sympy.S.One
+        if self.pulses:
+            every = self.pulses[EVERY]
+            fits = self.is_autonomous or periods.has_period(self.rhs, every, self.values)
+            return every if fits else None
+        if self.period is not None or self.is_autonomous or self.delayed_terms:
+            return self.period
+        return periods.inferred_period(self.rhs, self.values)
+
+    def of_kind(self, method: str, *valid: Kind) -> "Model":
+        """Return the model if its kind is valid for a method, and raise an error if not."""
+        if set(CONTINUOUS) <= set(valid) and not (self.discrete or self.pulses):
+            return self  # there is no need to look for a period
+        if self.kind not in valid:
+            raise InputError(f"{method} is not available for {_KIND_IN_WORDS[self.kind]}")
+        return self
 
     def parameter(self, name: str) -> sympy.Symbol:
         """Return the symbol of a parameter, or raise an error that lists the known names."""
@@ -508,8 +621,17 @@ class Model(ModelParts):
         equations = {name: rate.xreplace(now) for name, rate in self.equations.items()}
         return replace(self, equations=equations, control=None)
 
+    def displacement(self) -> "Model":
+        """Return the flow x' = f(x) - x, whose equilibria are the fixed points of the map f.
+
+        Nothing else about that flow, and least of all its stability, carries over to the map.
+        """
+        rates = {x.name: f - x for x, f in zip(self.states, self.rhs, strict=True)}
+        return replace(self, equations=rates, discrete=False)
+
     def ordinary(self, method: str) -> "Model":
         """Return the model as an autonomous ODE, or raise an error that `method` needs one."""
+        self.of_kind(method, *CONTINUOUS)
         if self.is_delayed:
             raise InputError(f"{method} cannot handle delays; set them to 0 for the ordinary model")
         if not self.is_autonomous:
@@ -575,7 +697,10 @@ class Model(ModelParts):
         return {part.name: getattr(self, part.name) for part in fields(self)}  # not the caches
 
     def __repr__(self) -> str:
-        rates = "; ".join(f"{x}' = {display.text(rate)}" for x, rate in self.equations.items())
+        mark = "(n+1)" if self.discrete else "'"
+        rates = "; ".join(f"{x}{mark} = {display.text(f)}" for x, f in self.equations.items())
+        if self.pulses:
+            rates += f"; pulses: {display.text(self.pulses)}"
         return f"Model({rates}; {display.text(self.parameters)})"
 
     def _repr_markdown_(self) -> str:

@@ -11,6 +11,8 @@ import sympy
 
 from predprey.model.control import ControlProblem
 
+EVERY = "every"  # the key of [pulses] that holds the time between two pulses
+
 
 @dataclass(frozen=True, init=False, repr=False)
 class ModelParts:
@@ -27,3 +29,6 @@ class ModelParts:
     history: Mapping[str, sympy.Expr]
     notes: tuple[str, ...] = field(compare=False)
     initial_formulas: Mapping[str, sympy.Expr] = field(compare=False)
+    discrete: bool
+    pulses: Mapping[str, sympy.Expr]
+    period: sympy.Expr | None

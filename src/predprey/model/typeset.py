@@ -6,15 +6,17 @@ from collections.abc import Mapping
 import sympy
 
 from predprey import display, line_breaks
-from predprey.model.parts import ModelParts
+from predprey.model.parts import EVERY, ModelParts
 
 
-def equation_rows(equations: Mapping[str, sympy.Expr]) -> list[str]:
+def equation_rows(equations: Mapping[str, sympy.Expr], discrete: bool = False) -> list[str]:
     """Return the equations as rows of an aligned LaTeX environment. A long one takes several."""
     rows = []
     for x, rate in equations.items():
         first, *others = line_breaks.pieces(display.latex(rate), line_breaks.PAGE_WIDTH)
-        rows.append(rf"\frac{{d{display.latex_name(x)}}}{{dt}} &= {first}")
+        name = display.latex_name(x)
+        left = f"{name}(n + 1)" if discrete else rf"\frac{{d{name}}}{{dt}}"
+        rows.append(f"{left} &= {first}")
         rows += [rf"&\quad {piece}" for piece in others]
     return rows
 
@@ -27,8 +29,12 @@ def markdown(model: ModelParts, with_notes: bool = True) -> str:
     if description := display.escape(model.description):
         # At the start of a paragraph, "-", "+" or "1." would open a list or draw a rule.
         paragraphs.append(re.sub(r"^(\d*)([-+.)])", r"\1\\\2", description))
-    rows = r" \\ ".join(equation_rows(model.equations))
+    rows = r" \\ ".join(equation_rows(model.equations, model.discrete))
     paragraphs.append(rf"$$\begin{{aligned}} {rows} \end{{aligned}}$$")
+    if model.pulses:
+        jumps = {x: formula for x, formula in model.pulses.items() if x != EVERY}
+        every = display.markdown(model.pulses[EVERY])
+        paragraphs.append(f"At intervals of {every}, a pulse sets {_values(jumps)}.")
     if model.parameters:
         paragraphs.append(f"Parameters: {_values(model.parameters)}.")
     if model.initial:

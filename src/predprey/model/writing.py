@@ -34,9 +34,13 @@ def toml(model: ModelParts) -> str:
     top = {key: _quoted(words) for key, words in texts.items() if words}
     if model.signed:
         top["signed"] = _list(model.signed)
+    if model.period is not None:
+        top["period"] = _quoted(writer.formula(model.period))
+    mark = "(n+1)" if model.discrete else ""
     tables = {
         "": top,
-        "[equations]\n": formulas(model.equations),
+        "[equations]\n": {f"{x}{mark}": f for x, f in formulas(model.equations).items()},
+        "[pulses]\n": formulas(model.pulses),
         "[parameters]\n": {key: _value(number) for key, number in model.parameters.items()},
         "[initial]\n": {key: _value(number) for key, number in model.initial.items()},
         "[history]\n": formulas(model.history),

@@ -10,6 +10,7 @@ from predprey.plot.curves import curve_diagram
 from predprey.plot.delay import characteristic_roots, stability_regions
 from predprey.plot.diagrams import bifurcation_diagram, limit_cycles
 from predprey.plot.explore import explore
+from predprey.plot.iterated import cobweb, largest_exponent, orbit_diagram
 from predprey.plot.lyapunov import lyapunov_sign
 from predprey.plot.maps import basin_map, regime_map
 from predprey.plot.phase import mark_equilibria, nullclines, phase_portrait
@@ -24,6 +25,7 @@ __all__ = [
     "basin_map",
     "bifurcation_diagram",
     "characteristic_roots",
+    "cobweb",
     "compare",
     "controlled_states",
     "controls",
@@ -31,10 +33,12 @@ __all__ = [
     "explore",
     "finish",
     "label",
+    "largest_exponent",
     "limit_cycles",
     "lyapunov_sign",
     "mark_equilibria",
     "nullclines",
+    "orbit_diagram",
     "panels",
     "phase_portrait",
     "regime_map",

@@ -19,6 +19,8 @@ _CURVES: dict[str, Any] = {
     "transcritical": ("transcritical", style.INK, "-."),
     "hopf": ("Hopf", "#CC3311", "-"),
     "cycle-fold": ("fold of cycles", "#882255", (0, (1.5, 1))),
+    "period-doubling": ("period doubling (flip)", "#117733", "--"),
+    "torus": ("torus (Neimark-Sacker)", "#CC3311", "-"),
     "homoclinic": ("homoclinic", "#004488", "--"),
     "heteroclinic": ("heteroclinic", "#004488", (0, (6, 1.5))),
 }
@@ -36,6 +38,10 @@ _POINTS = {
     "degenerate-transcritical": ("<", "DT", "degenerate transcritical"),
     "degenerate-pitchfork": (">", "DP", "degenerate pitchfork"),
     "saddle-node-homoclinic": ("p", "SNH", "saddle-node homoclinic"),
+    "resonance 1:1": ("o", "R1", "1:1 resonance"),
+    "resonance 1:2": ("s", "R2", "1:2 resonance"),
+    "resonance 1:3": ("^", "R3", "1:3 resonance"),
+    "resonance 1:4": ("D", "R4", "1:4 resonance"),
 }
 
 
@@ -57,7 +63,8 @@ def curve_diagram(
     names : (str, str)
         Words for the two parameters on the axes.
     shade : bool
-        Whether to colour the regions, which needs a search for the attractors in each.
+        Whether to colour the regions, which needs a search for the attractors in each. Those of a
+        map, a seasonal model or a pulsed one are never coloured.
 
     Returns
     -------
@@ -79,7 +86,7 @@ def curve_diagram(
     ax.set(xlim=across, ylim=up)
     style.label_axes(ax, diagram.ranges, names)
     ax.spines[:].set_visible(True)
-    if shade:
+    if shade and diagram.model.kind == "flow":
         _shade(diagram, ax, (*across, *up))
     for curve in diagram.curves:
         text, colour, dashes = _CURVES[curve.kind]

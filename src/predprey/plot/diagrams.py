@@ -185,6 +185,9 @@ def limit_cycles(
         x, y = (one_of(name, cycle.min, "state") for name in states or list(cycle.min)[:2])
         line = _LINES[cycle.stability]
         text = f"{cycle.stability} cycle"
-        ax.plot(cycle.orbit[x], cycle.orbit[y], line, color=_CYCLE, lw=1.8, label=text, zorder=4)
+        look: Any = {"ls": line, "lw": 1.8}
+        if cycle.orbit.backend == "iteration":  # the orbit of a map is a few points
+            look = {"ls": "", "marker": "o", "mfc": _CYCLE if line == "-" else "white", "ms": 5}
+        ax.plot(cycle.orbit[x], cycle.orbit[y], color=_CYCLE, label=text, zorder=4, **look)
         ax.set(xlabel=ax.get_xlabel() or style.label(x), ylabel=ax.get_ylabel() or style.label(y))
     return ax

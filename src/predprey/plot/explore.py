@@ -9,11 +9,14 @@ from typing import Any
 
 from matplotlib import pyplot
 
+from predprey.continuation.cycles.limit_cycles import cycles
 from predprey.errors import PredPreyError, one_of
 from predprey.integrate.simulate import simulate
+from predprey.integrate.trajectory import Trajectory
 from predprey.model.formulas.expression import normalise
 from predprey.model.model import Model
 from predprey.plot import style
+from predprey.plot.iterated import cobweb
 from predprey.plot.phase import phase_portrait
 from predprey.plot.series import time_series
 from predprey.progress import in_batch
@@ -117,7 +120,7 @@ def _start_sliders(
     """Return a slider for the initial value of each state that has one."""
     starts = {name: float(value) for name, value in model.initial_values.items()}
     try:
-        run = simulate(model, until, points=_RUN_POINTS, max_steps=_MOST_STEPS)
+        run = _run(model, until)
         peaks = {name: float(abs(run[name]).max()) for name in starts}
     except PredPreyError as error:
         logger.debug("The sliders of the start are sized without a run: %s", error)
@@ -136,12 +139,18 @@ def _start_sliders(
     return sliders
 
 
+def _run(model: Model, until: float) -> Trajectory:
+    """Return a run that is quick to redraw. That of a map shows every step."""
+    points = None if model.discrete else _RUN_POINTS
+    return simulate(model, until, points=points, max_steps=_MOST_STEPS)
+
+
 def snapshot(
     model: Model, changes: Mapping[str, str], until: float, names: Sequence[str] | None
 ) -> tuple[bytes, str]:
     """Return a PNG at changed parameters or starts, and a text with the equilibria or an error."""
     has_portrait = len(model.states) > 1
-    figure, _ = style.panels(2 if has_portrait else 1, height=3.3)
+    figure, _ = style.panels(2 if has_portrait or model.discrete else 1, height=3.3)
     figure.set_layout_engine(None)  # automatic layout would double the time of a redraw
     figure.subplots_adjust(left=0.09, right=0.98, top=0.92, bottom=0.3, wspace=0.28)
     words: list[str] = []
@@ -150,14 +159,19 @@ def snapshot(
         start = {name: value for name, value in changes.items() if name in model.equations}
         model = model.set({name: changes[name] for name in changes.keys() - start}).start(start)
         try:
-            runs.append(simulate(model, until, points=_RUN_POINTS, max_steps=_MOST_STEPS))
+            runs.append(_run(model, until))
             time_series(runs[0], figure.axes[0], names=names)
             words += runs[0].notes
         except PredPreyError as error:
             words.append(f"No run: {error}")
         if has_portrait:
             phase_portrait(model, runs, figure.axes[1], names=names or ("", ""))
-        words.append(str(equilibria(model)))
+        elif model.discrete and runs:
+            cobweb(model, int(until), figure.axes[1])
+        if model.kind in ("seasonal", "pulsed"):
+            words.append(str(cycles(model, longest=1)))
+        else:
+            words.append(str(equilibria(model)))
     except PredPreyError as error:
         words.append(str(error))
     entries = style.legend_entries(figure)

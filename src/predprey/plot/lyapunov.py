@@ -11,7 +11,7 @@ from predprey import display
 from predprey.errors import InputError
 from predprey.exact.deciding.clauses import substitute
 from predprey.finding import Finding
-from predprey.model.model import Model
+from predprey.model.model import CONTINUOUS, Model
 from predprey.plot import style
 from predprey.plot.phase import Range, mark_equilibria
 from predprey.steady.equilibria import equilibria_as_written
@@ -68,6 +68,7 @@ def lyapunov_sign(
     True
     >>> pyplot.close(ax.figure)
     """
+    model.of_kind("the sign of dV/dt", *CONTINUOUS)
     if "dV/dt" not in finding.details or len(model.states) < 2:
         raise InputError("this plot needs a finding of lyapunov(), on two or more states")
     witness = dict(finding.parts.get("decreasing", finding).witness)

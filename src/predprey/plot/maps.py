@@ -14,6 +14,7 @@ from predprey.plot import style
 from predprey.plot.fates import draw_cells, draw_hatching, key
 from predprey.plot.phase import mark_equilibria
 from predprey.steady.equilibria import equilibria_as_written
+from predprey.steady.maps.fixed_points import fixed_points
 
 _LARGEST_DOT = 2.5  # points: the size of the dot in a cell where a run did not settle
 _DOTS_ACROSS = 100  # points: on a fine grid the dots shrink, so that a row of them is this wide
@@ -151,6 +152,7 @@ def _draw_invariant_sets(result: Basins, ax: Axes) -> None:
         if attractor.cycle:
             orbit = dict(attractor.cycle.orbit.states)
             ax.plot(*on_axes(orbit), color=style.INK, label="stable cycle")
-    for point in equilibria_as_written(result.model):
+    steady_states = fixed_points if result.model.discrete else equilibria_as_written
+    for point in steady_states(result.model):
         x, y = [*on_axes(dict(point.state)), 0.0][:2]  # on a strip, the height is 0
         mark_equilibria([replace(point, state={"x": x, "y": y})], ax)

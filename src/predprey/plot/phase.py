@@ -14,12 +14,13 @@ from predprey.errors import InputError
 from predprey.exact.equilibrium import Equilibrium
 from predprey.exact.reduced import ReducedModel, reduced_model
 from predprey.integrate.trajectory import Trajectory
-from predprey.model.model import Model
+from predprey.model.model import CONTINUOUS, Model
 from predprey.numerics.arrays import Array, floats
 from predprey.plot import style
 from predprey.plot.diagrams import limit_cycles
 from predprey.plot.fates import BEYOND_TOTALS
 from predprey.steady.grids import Range
+from predprey.steady.maps.fixed_points import fixed_points
 from predprey.steady.totals import equilibria_at_totals
 from predprey.systems.coordinates import Coordinates, absent_states, can_be_logarithms
 from predprey.systems.eliminated import all_states
@@ -96,7 +97,10 @@ def phase_portrait(
         raise InputError("a phase portrait needs at least two states")
     ax = style.axes(ax)
     labelled = list(runs.items()) if isinstance(runs, Mapping) else [("", run) for run in runs]
-    points = list(equilibria_at_totals(model)) if model.is_autonomous else []
+    is_steady_flow = model.is_autonomous and model.kind == "flow"
+    points = list(equilibria_at_totals(model)) if is_steady_flow else []
+    if model.discrete:
+        points = list(fixed_points(model))
     pair = list(model.equations)[:2]
     for axis, state, name, limits, is_log in zip(
         "xy", pair, names, (xlim, ylim), log, strict=False
@@ -106,12 +110,13 @@ def phase_portrait(
         limits = limits or _limits(np.concatenate(shown), is_log)
         style.set_axis(ax, axis, limits, is_log, style.described(state, name))
     plane = _in_the_plane(model)
-    if len(plane.states) == 2 and model.is_autonomous:
+    if len(plane.states) == 2 and is_steady_flow:
         nullclines(plane, ax)
         if not model.is_delayed:
             _direction_field(plane.without_delay(), ax)
     for i, (text, run) in enumerate(labelled):
-        _trajectory(ax, run[pair[0]], run[pair[1]], style.accent(i), text)
+        draw = _orbit if model.discrete else _trajectory
+        draw(ax, run[pair[0]], run[pair[1]], style.accent(i), text)
     limit_cycles(cycles, ax)
     return mark_equilibria(points, ax)
 
@@ -141,6 +146,7 @@ def nullclines(model: Model, ax: Axes | None = None) -> Axes:
     ['$x$ nullcline', '$y$ nullcline']
     >>> pyplot.close(figure)
     """
+    model.of_kind("a plot of nullclines", *CONTINUOUS)
     if len(_in_the_plane(model).states) != 2:
         raise InputError("nullclines need a model with two states")
     if ax is None:
@@ -291,6 +297,12 @@ def _direction_field(model: Model, ax: Axes) -> None:
         headwidth=4.5,
         zorder=0.5,
     )
+
+
+def _orbit(ax: Axes, x: Array, y: Array, colour: str, text: str) -> None:
+    """Draw the orbit of a map as dots, with a diamond at its start."""
+    ax.plot(x, y, ".", ms=3, color=colour, label=text or "orbit")
+    ax.plot(x[0], y[0], "D", ms=3.5, color=style.INK, zorder=5, label="start")
 
 
 def _trajectory(ax: Axes, x: Array, y: Array, colour: str, text: str) -> None:

@@ -6,7 +6,7 @@ state changes much is subdivided, and the model is run again, until no such inte
 
 import numpy as np
 
-from predprey.integrate.simulate import output_times, run_at
+from predprey.integrate.simulate import output_times, run_at, simulate
 from predprey.integrate.step_limits.forcing import critical_times_of
 from predprey.integrate.trajectory import Settings, Trajectory
 from predprey.model.model import Model
@@ -22,10 +22,12 @@ _ROUNDS = 9  # each cuts a jump into about 2 / _LARGEST_CHANGE pieces, so these 
 
 def resolved_run(model: Model, until: float) -> Trajectory:
     """Return a run sampled at each pulse of the forcing, and more finely wherever it moves fast."""
+    if model.discrete:
+        return simulate(model, until)
     instant = SAME_TIME * until
     times = output_times(until, _FIRST_SAMPLES)
     times = merged(times, critical_times_of(model, until).stops, instant)
-    for _ in range(_ROUNDS):
+    for _ in range(1 if model.pulses else _ROUNDS):  # no sampling would resolve a jump
         run = run_at(model, times, Settings())
         x = np.array([*run.states.values()])
         ranges = np.maximum(np.ptp(x, axis=1), _LEAST_RANGE * abs(x).max(axis=1)).clip(_TINY)

@@ -1,6 +1,7 @@
 """Time series: the states of one run, or one state in several runs, against time."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -54,7 +55,8 @@ def time_series(
     ax = style.axes(ax)
     for i, (state, values) in enumerate(run.states.items()):
         text = style.described(state, names[i] if names else "")
-        ax.plot(run.t, values, color=style.colour(i), ls=style.dashes(i), label=text)
+        steps: Any = {"marker": ".", "ms": 4, "lw": 0.5} if run.backend == "iteration" else {}
+        ax.plot(run.t, values, color=style.colour(i), ls=style.dashes(i), label=text, **steps)
     for time in run.crossings.values():
         ax.axhline(0, color=style.INK, lw=0.6)
         ax.plot(time, 0, "x", color=style.INK, label="crosses zero")

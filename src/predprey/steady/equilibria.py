@@ -100,9 +100,9 @@ def _is_stable_only_below_zero(model: Model, names: list[str]) -> bool:
 def _equilibria(model: Model) -> Equilibria:
     """Find the equilibria, classify each, and write the notes on them."""
     system = model.level_set if isinstance(model, ReducedModel) else model.without_delay()
-    zeros, doubts = _zeros(system.ordinary("the search for equilibria"))
+    zeros, doubts = zeros_of_rates(system.ordinary("the search for equilibria"))
     listed = tuple(_classified(model, point, system.signed) for point in zeros.points)
-    notes = [*doubts, *_notes_on_places(zeros, listed), *_notes_on_stability(model, listed)]
+    notes = [*doubts, *notes_on_places(zeros, listed), *_notes_on_stability(model, listed)]
     complete = not doubts and not zeros.continua
     continua = tuple(continuum.equations for continuum in zeros.continua)
     undefined = tuple(zeros.undefined)
@@ -112,7 +112,7 @@ def _equilibria(model: Model) -> Equilibria:
 
 
 @lru_cache(maxsize=256)
-def _zeros(model: Model) -> tuple[Zeros, tuple[str, ...]]:
+def zeros_of_rates(model: Model) -> tuple[Zeros, tuple[str, ...]]:
     """Return the zeros of the rates, and notes on why there may be others."""
     system = list(model.rates()), model.states, [sympy.Symbol(x) for x in model.signed]
     why = "the model is not rational, and interval arithmetic did not settle it"
@@ -164,7 +164,7 @@ def _classified(model: Model, point: Point, signed: tuple[str, ...]) -> Equilibr
     return replace(listed, enclosure=point)
 
 
-def _notes_on_places(zeros: Zeros, listed: tuple[Equilibrium, ...]) -> Iterator[str]:
+def notes_on_places(zeros: Zeros, listed: tuple[Equilibrium, ...]) -> Iterator[str]:
     """Yield notes on continua, undefined points, and values beyond the range of floats."""
     for continuum in zeros.continua:
         yield f"There is a continuum of equilibria, which is not listed: {_described(continuum)}."

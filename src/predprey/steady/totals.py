@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+from predprey.errors import InputError
 from predprey.exact.equilibrium import Equilibria
 from predprey.exact.reduced import reduced_model, unfixed_note
 from predprey.model.model import Model
 from predprey.steady.equilibria import equilibria_as_written, equilibria_in_all_states
+from predprey.steady.maps.fixed_points import fixed_points
 
 _STABILITY = "Stability is for fixed totals: each has an eigenvalue 0, which is left out."
 
@@ -20,7 +22,8 @@ def equilibria(model: Model) -> Equilibria:
     Parameters
     ----------
     model : Model
-        A model whose rates do not depend on the time t.
+        A model whose rates do not depend on the time t. Of a map, the fixed points are found, each
+        with its `multipliers` and the values of its `jury` conditions.
 
     Returns
     -------
@@ -46,6 +49,13 @@ def equilibria(model: Model) -> Equilibria:
     >>> found.complete
     True
     """
+    if model.discrete:
+        return fixed_points(model)
+    if model.pulses or (not model.is_autonomous and model.kind == "seasonal"):
+        raise InputError(
+            f"a {model.kind} model has no equilibria to list, as its rules depend on the time t: "
+            "`cycles` finds its periodic solutions"
+        )
     found = equilibria_at_totals(model)
     if not found.totals:
         return found

@@ -58,7 +58,7 @@ def to_latex(result: Any) -> str:
     '$K - 1$'
     """
     if isinstance(result, Model):
-        rows = " \\\\\n".join(equation_rows(result.equations))
+        rows = " \\\\\n".join(equation_rows(result.equations, result.discrete))
         values = f"\nwith {cell(result.values)}." if result.values else ""
         if result.history:
             values += f"\nHistory, for $t < 0$: {cell(result.history)}."

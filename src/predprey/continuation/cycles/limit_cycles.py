@@ -20,10 +20,12 @@ from predprey.continuation.cycles.delay_floquet import floquet
 from predprey.continuation.cycles.description import FINAL_TOLERANCE, describe
 from predprey.continuation.cycles.faces import UNSEARCHED, subsystems
 from predprey.continuation.cycles.floquet import Floquet
+from predprey.continuation.cycles.forced import forced_cycles
 from predprey.continuation.cycles.results import Cycle, Cycles
 from predprey.continuation.cycles.search.delayed import MAX_MODES, search_face
 from predprey.continuation.cycles.search.ordinary import CycleSearch
 from predprey.continuation.cycles.totals import whole_cycles
+from predprey.errors import InputError
 from predprey.exact.reduced import reduced_model, unfixed_note
 from predprey.model.model import Model
 from predprey.numerics.arrays import Array, floats
@@ -42,7 +44,7 @@ _SORTING_DIGITS = 7  # of the period, so that rounding does not order cycles of 
 _THREE_DIGITS = 1e-3  # a larger error in the multipliers gets a note
 
 
-def cycles(model: Model) -> Cycles:
+def cycles(model: Model, *, longest: int | None = None) -> Cycles:
     """Find the limit cycles at the model's parameter values, stable or not.
 
     Cycles on which some states are absent are included. Each is solved for as a boundary value
@@ -53,7 +55,11 @@ def cycles(model: Model) -> Cycles:
     ----------
     model : Model
         An ordinary or delay differential equation that does not depend on time. Any conserved
-        totals are fixed by its initial values.
+        totals are fixed by its initial values. Or a map, a seasonal model or a pulsed one, whose
+        cycles also have their `state` at t = 0.
+    longest : int, optional
+        For those three kinds, the most steps or periods of the orbits that are sought: by default 4
+        for a map, and otherwise 3. A longer orbit is found only if a run tends to it.
 
     Returns
     -------
@@ -72,6 +78,10 @@ def cycles(model: Model) -> Cycles:
     >>> len(pp.cycles(model.set(K=2)))
     0
     """
+    if model.kind != "flow":
+        return forced_cycles(model, longest)
+    if longest is not None:
+        raise InputError("longest counts the steps of a map, or seasons or pulses: leave it out")
     if reduced := reduced_model(model):
         return whole_cycles(cycles(reduced), reduced)
     undelayed = model.without_delay().ordinary("the search for cycles")

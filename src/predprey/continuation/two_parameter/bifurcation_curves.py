@@ -33,6 +33,7 @@ from predprey.continuation.two_parameter.enclosures import enclosed
 from predprey.continuation.two_parameter.global_survey import GlobalSurvey
 from predprey.continuation.two_parameter.lines import Line, Seed
 from predprey.continuation.two_parameter.local_curves import KAPPA_ENTRY, LocalProblem
+from predprey.continuation.two_parameter.map_curves import map_curves
 from predprey.continuation.two_parameter.rectangle import INSET, Rectangle
 from predprey.continuation.two_parameter.totals import whole_curves
 from predprey.errors import InputError
@@ -65,7 +66,8 @@ def bifurcation_curves(
     """Find the bifurcation curves and their special points, in a rectangle of two parameters.
 
     Fold, transcritical and Hopf curves are followed with or without delays. Without delays, so are
-    the folds of cycles, and the saddle connections of a planar model.
+    the folds of cycles, and the saddle connections of a planar model. A map, a seasonal model or a
+    pulsed one has curves of folds, transcritical points, period doublings and torus points.
 
     Parameters
     ----------
@@ -97,6 +99,8 @@ def bifurcation_curves(
     """
     if len(checked_ranges(ranges)) != 2:
         raise InputError(f"bifurcation curves need the ranges of two parameters, not {len(ranges)}")
+    if model.kind != "flow":
+        return map_curves(model, ranges, longer=cycles)
     if reduced := reduced_model(model, ranges):
         return whole_curves(bifurcation_curves(reduced, ranges, cycles=cycles), reduced)
     first, second = (parameter_range(model, name, *ends) for name, ends in ranges.items())

@@ -23,7 +23,7 @@ from predprey.continuation.equilibria.survey import listed_spectrum
 from predprey.errors import ComputationError, InputError
 from predprey.exact.equilibrium import Equilibrium
 from predprey.exact.reduced import reduced_model
-from predprey.model.model import Model
+from predprey.model.model import CONTINUOUS, Model
 from predprey.numerics.arclength import Point, continue_curve
 from predprey.numerics.arrays import Array, floats
 from predprey.numerics.newton import NoConvergence
@@ -134,6 +134,7 @@ def stability_chart(
     >>> np.array_equal(chart.growth < 0, np.outer(chart.x, chart.y) < np.pi / 2)
     True
     """
+    model.of_kind("a stability chart", *CONTINUOUS)
     if any(not isinstance(axis, tuple | list) or len(axis) != 3 for axis in (x, y)):
         raise InputError('each axis of a chart is (name, low, high), such as ("tau", 0, 10)')
     if reduced := reduced_model(model, [x[0], y[0]]):

@@ -24,7 +24,7 @@ from predprey.exact.deciding.inequalities import implies
 from predprey.exact.deciding.statements import listed
 from predprey.finding import Finding
 from predprey.model.formulas.singular import substituted
-from predprey.model.model import Model, is_rational
+from predprey.model.model import CONTINUOUS, Model, is_rational
 
 logger = logging.getLogger(__name__)
 
@@ -64,6 +64,7 @@ class Flow:
     @staticmethod
     def with_delays(model: Model, conditions: Any = None, extra: Iterable[str] = ()) -> "Flow":
         """Return the flow of any model. Conditions in text may use the `extra` names."""
+        model.of_kind("a proof for flows", *CONTINUOUS)
         if conditions is None:
             return Flow(model)
         stated = read_relations(model, conditions, extra)

@@ -28,6 +28,8 @@ _KEYS = (
     "history",
     "outputs",
     "control",
+    "pulses",
+    "period",
 )
 # A comment or a string. The lines of the pattern match, in turn: a comment; a string of several
 # lines; a string of one line; a string in smart quotes; and a quotation mark that is never closed.
@@ -67,7 +69,8 @@ _PLACES = (
     ("parameters", r'^"(.*)" (?:(?:appears twice )?in parameters|is both)'),
     ("initial", r'^"(.*)" (?:appears twice )?in initial'),
     ("history", r'history of (\w+)|^"(.*)" (?:appears twice )?in history'),
-    ("", r'^".*" in (signed) '),
+    ("pulses", r'pulse for (\w+)|^"(.*)" (?:appears twice )?in pulses'),
+    ("", r'^".*" in (signed) |^the (period) '),
     ("control", r'key "(.*?)"|\b(bounds|horizon|goal|running|terminal)\b'),
     ("", r'key or table "(.*?)"|^(\w+) must be|(format)'),
 )

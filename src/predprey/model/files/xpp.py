@@ -243,7 +243,12 @@ class _Meanings(Mapping[str, sympy.Expr]):
         rates = {name: self.read(f"{name}'", formula) for name, formula in self.file.rates.items()}
         history = self.history(rates)
         model = Model(
-            rates, self.file.parameters, self.initial, history=history, notes=self.file.notes
+            rates,
+            self.file.parameters,
+            self.initial,
+            history=history,
+            notes=self.file.notes,
+            discrete=self.file.discrete,
         )
         history_varies = any(past.has(TIME) for past in history.values())
         if self.file.shifted and (history_varies or not model.is_autonomous):

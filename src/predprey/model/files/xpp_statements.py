@@ -35,7 +35,6 @@ _REFUSED = {
 _UNSUPPORTED = {
     r"^0 ?=": "an algebraic rule",
     r"\bint ?[\[{]": _VOLTERRA,
-    rf"^{NAME} ?\( ?t ?\+ ?1 ?\) ?=": kinds.MAP,
     r"\b(ran|normal|poisson) ?\(": "random noise",
     r"\[|\b(i?shift|del_shft) ?\(|\) ?of ?\(": "an array",
 }
@@ -78,6 +77,8 @@ class Declarations:
         self.starts: list[Start] = []
         self.notes: list[str] = []
         self.shifted = False  # whether time starts elsewhere than at 0
+        self.discrete = False  # whether the rates are the next values of a map
+        self._steps = 0  # the equations that are written as x(t+1)=...
         self._method = Formula("rk4", 0)
         for number, line in self._statements(text):
             try:
@@ -159,21 +160,34 @@ class Declarations:
             self.shifted = float(start[1]) != 0
 
     def _check_method(self) -> None:
-        """Refuse a file whose method makes XPPAUT iterate the equations as a discrete map."""
+        """Decide whether the file is a map. XPPAUT iterates it unless its method is a solver."""
         method, line, _ = self._method
-        if not method.startswith(_SOLVERS):
-            error = kinds.unsupported(f"{kinds.MAP} (as XPPAUT reads meth={excerpt(method)})")
-            advice = "" if method.startswith("di") else ". For one of those write meth=rk4"
-            raise InputError(f"{error}{advice} (line {line})")
+        if method.startswith("di"):
+            self.discrete = True
+        elif not method.startswith(_SOLVERS):
+            raise InputError(
+                f"XPPAUT does not know meth={excerpt(method)}, and would iterate the equations as "
+                f"a map: write meth=discrete for that, or else meth=rk4 (line {line})"
+            )
+        elif self._steps and (line or self._steps < len(self.rates)):
+            raise InputError(
+                "x(t+1)=... is a step of a map, but this file also has a derivative, or a method "
+                "for differential equations: use one notation, and meth=discrete for a map"
+            )
+        else:
+            self.discrete = self._steps > 0
 
     def _define(self, line: str, number: int) -> None:
         """Take in a statement of the form left=formula."""
         left, equals, right = line.partition("=")
         left = left.strip() if equals else ""
         formula = Formula(right.strip(), number)
-        # The forms are, in turn: x' or dx/dt; x(0); name or !name; and f(u, v).
+        # The forms are, in turn: x' or dx/dt; x(t+1); x(0); name or !name; and f(u, v).
         if found := re.fullmatch(rf"{NAME} ?'|d{NAME} ?/ ?dt", left, re.IGNORECASE):
             self.rates[self._reserve(found[1] or found[2])] = formula
+        elif found := re.fullmatch(rf"{NAME} ?\( ?t ?\+ ?1 ?\)", left, re.IGNORECASE):
+            self.rates[self._reserve(found[1])] = formula
+            self._steps += 1
         elif found := re.fullmatch(rf"{NAME} ?\( ?0 ?\)", left):
             if f"{found[1]} (" in left or re.match(f"( - ?|- ){NUMBER}", right):
                 advice = excerpt(line.replace(" ", ""))

@@ -1,4 +1,4 @@
-"""Recognise the notation of models that we do not support: maps, PDEs and fractional derivatives.
+"""Recognise the notation of models that we do not support, such as PDEs, or cannot read as written.
 
 These checks are run only on text that has already failed to read. They replace the usual advice, to
 write a plain name, which would quietly turn such a model into a different one.
@@ -13,7 +13,7 @@ from predprey.model.formulas.excerpts import excerpt
 MAP = "a discrete map"
 _FRACTIONAL = "a fractional derivative"
 _DIFFUSION = "diffusion or another partial derivative"
-_SUPPORTED = "only ordinary and delay differential equations are"
+_SUPPORTED = "only ordinary and delay differential equations, pulses at fixed times and maps are"
 
 # Left sides such as x'', d^2x/dt^2 and D^2 x.
 _HIGHER_ORDER = re.compile(r"''|\"$|^[dD] ?\^? ?[({]?[2-9][)}]? ?\(?\w.*/ ?dt|^D\^[({]?[2-9]\b")
@@ -42,7 +42,23 @@ _SETTINGS = {
 
 def unsupported(what: str, subject: str = "this has") -> InputError:
     """Return the error for a kind of model that cannot be read."""
+    if what == MAP:
+        return InputError(
+            f'{subject} {MAP}: write each equation of a map as "x(n+1)" = a formula in the '
+            "present values"
+        )
     return InputError(f"{subject} {what}, which is not supported: {_SUPPORTED}")
+
+
+def state_dependent_pulse() -> InputError:
+    """Return the error for a pulse that happens when a state reaches some level."""
+    return unsupported("a pulse that a state sets off")
+
+
+def check_pulse_setting(key: str) -> None:
+    """Raise an error for a key of [pulses] that gives a condition on the states."""
+    if key.lower() in ("when", "if", "at", "threshold", "trigger", "condition"):
+        raise state_dependent_pulse()
 
 
 def check_left_side(text: str) -> None:

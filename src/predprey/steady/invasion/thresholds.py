@@ -17,6 +17,7 @@ from predprey.exact.reduced import reduced_model
 from predprey.model.model import Model
 from predprey.steady.formulas import face_formulas, matching
 from predprey.steady.invasion.boundary import Boundary
+from predprey.steady.invasion.periodic import periodic_thresholds, with_rates_of_map
 from predprey.steady.invasion.results import Threshold, Thresholds
 from predprey.steady.rays import joint_growth
 from predprey.steady.stability import coordinates
@@ -34,7 +35,8 @@ def thresholds(model: Model, new_infections: Mapping[str, Any] | None = None) ->
     Parameters
     ----------
     model : Model
-        A model whose rates do not depend on the time t.
+        A model whose rates do not depend on the time t, or a map. For a seasonal or pulsed model,
+        the groups invade its periodic solutions, and R0 is the periodic one, with no formula.
     new_infections : mapping, optional
         For some states, the terms of their equations that count as new infections or births, such
         as `{"E": "b*S*I"}`. Nothing else in their group then does. By default we choose the terms.
@@ -59,6 +61,10 @@ def thresholds(model: Model, new_infections: Mapping[str, Any] | None = None) ->
     [(('I',), 1.5, b/d)]
     """
     named = _read_new_infections(model, {} if new_infections is None else new_infections)
+    if model.discrete:
+        return with_rates_of_map(model, thresholds(model.displacement(), named))
+    if model.kind != "flow":
+        return periodic_thresholds(model, named)
     known, found, notes = equilibria_at_totals(model), list[Threshold](), list[str]()
     places: list[Mapping[str, Any]] = []
     for e in known:

@@ -36,7 +36,7 @@ from predprey.exact.certificates.steps import brief, claim, hypothesis, undecide
 from predprey.exact.certificates.weights import weighted_sum
 from predprey.exact.certificates.writing import WrittenFlow
 from predprey.finding import Finding, all_of
-from predprey.model.model import Model
+from predprey.model.model import CONTINUOUS, Model
 from predprey.scripts.sheet import Sheet
 
 logger = logging.getLogger(__name__)
@@ -89,6 +89,7 @@ def boundedness(
     >>> pp.boundedness(model, "x + y", 1.5).witness
     {'x': 1, 'y': 2/3}
     """
+    model.of_kind("the boundedness test", *CONTINUOUS)
     if not model.is_autonomous:
         raise InputError("the boundedness test needs equations that do not depend on the time t")
     flow = Flow.with_delays(model if model.is_delayed else model.without_delay(), conditions)

@@ -39,7 +39,7 @@ from predprey.exact.rational_zeros import singular_faces
 from predprey.finding import Finding, all_of
 from predprey.model.formulas.expression import TIME
 from predprey.model.formulas.singular import limit
-from predprey.model.model import Model
+from predprey.model.model import CONTINUOUS, Model
 
 
 def positivity(model: Model, conditions: Any = None) -> Finding:
@@ -77,6 +77,7 @@ def positivity(model: Model, conditions: Any = None) -> Finding:
     >>> pp.positivity(pp.Model({"x": "x*(1 - x) - 0.1"})).witness
     {'x': 0}
     """
+    model.of_kind("the positivity test", *CONTINUOUS)
     flow = Flow.with_delays(model, conditions)
     found = stays_inside(flow, (*flow.inputs, TIME))
     if found.verdict == "undecided" and model.is_autonomous:

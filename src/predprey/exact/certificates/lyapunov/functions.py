@@ -26,7 +26,7 @@ from predprey.exact.certificates.weights import weighted_sum
 from predprey.exact.deciding.clauses import substitute
 from predprey.finding import Finding, all_of
 from predprey.model.formulas.singular import NOT_FINITE, substituted
-from predprey.model.model import Model
+from predprey.model.model import CONTINUOUS, Model
 
 
 def flow_derivative(model: Model, function: Any) -> sympy.Expr:
@@ -52,6 +52,7 @@ def flow_derivative(model: Model, function: Any) -> sympy.Expr:
     >>> pp.factor(change)
     -(x - 1)**2/K
     """
+    model.of_kind("the derivative along a flow", *CONTINUOUS)
     v = read_formula(model, function)
     terms = []
     for x, rate, growth in zip(model.states, model.rhs, model.per_capita, strict=True):

@@ -1,0 +1,1 @@
+"""The fixed points and periodic orbits of maps, and of seasonal and pulsed models."""
