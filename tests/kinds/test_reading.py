@@ -40,6 +40,11 @@ def test_an_xppaut_map(tmp_path, text):
     assert loaded(tmp_path, f"{text}par r=2.3\ninit x=0.5\ndone\n", ".ode") == RICKER
 
 
+def test_an_xppaut_file_cannot_mix_steps_with_derivatives(tmp_path):
+    with pytest.raises(pp.InputError, match="use one notation"):
+        loaded(tmp_path, "x'=-x\nn(t+1)=2*n\n", ".ode")
+
+
 @pytest.mark.parametrize("model", [RICKER, HOST_PARASITOID, PEST_CONTROL, SEASONAL_CAPACITY])
 def test_the_kind_survives_every_copy(tmp_path, model):
     first = next(iter(model.equations))

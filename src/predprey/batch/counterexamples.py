@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, cast
 from matplotlib import pyplot
 
 from predprey import display, plot
+from predprey.batch.overview import overview
 from predprey.claims.audit import Audit
 from predprey.claims.ledger import Claim
 from predprey.claims.read.forms import Form, leaves
@@ -73,6 +74,13 @@ def _is_about_dynamics(claim: Claim) -> bool:
     return any(isinstance(form, Form) and form.name not in _WITHOUT_PICTURE for form in forms)
 
 
+def _run_of_period_map(model: Model, claim: Claim) -> tuple[Any, str]:
+    """Return the picture of a run of a map or a pulsed model at the witness, and its caption."""
+    found = overview(model)
+    start = display.text(found.started.initial_values)
+    return found.picture(), f"The counterexample to claim {claim.id}: the run from {start}."
+
+
 def _figure(model: Model, claim: Claim) -> tuple[Any, str]:
     """Return a figure and its caption: where a Lyapunov function rises, or else a run."""
     witness = claim.finding.witness
@@ -82,6 +90,8 @@ def _figure(model: Model, claim: Claim) -> tuple[Any, str]:
         figure, ax = plot.panels()
         plot.lyapunov_sign(model, claim.finding, ax)
         return plot.finish(figure, model), f"Claim {claim.id}: the function rises where shaded."
+    if model.kind in ("map", "pulsed"):
+        return _run_of_period_map(model, claim)
     totals = claim.theorem.totals if claim.theorem else None
     totals = cast(ReducedModel, totals.set(model.parameters)) if totals else None
     known = list(equilibria_in_all_states(totals or model)) if model.is_autonomous else []

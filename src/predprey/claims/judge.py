@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 from predprey import display, tracing
 from predprey.claims.corrections import located, proposals
+from predprey.claims.maps.judging import is_algebraic, needs_period_map, part_finding
+from predprey.claims.maps.jury import exact_condition
 from predprey.claims.meaning import quantifiers
 from predprey.claims.meaning.instance import ABSENT, UNMET, Instance
 from predprey.claims.meaning.question import Question
@@ -84,6 +86,8 @@ def judge(theorem: Theorem, search: bool = True) -> Judged:
     The claim comes back more precise in two cases: a bifurcation that was found gets its point, and
     a condition such as R0 >= 1 for existence gets the convention under which it is right.
     """
+    if needs_period_map(theorem):
+        return Judged(theorem, _of_period_map(theorem, search))
     found = _finding(theorem, search)
     if found.verdict == "refuted" and _may_allow_zero(theorem):
         charitable = replace(theorem, zero_allowed=True)
@@ -103,7 +107,10 @@ def correction(theorem: Theorem, found: Finding) -> Judged | None:
         return None
     try:
         with clock.limited(PROOF_SECONDS), budget(SOLVER_SECONDS):
-            candidates = list(proposals(theorem, found))
+            if theorem.notation.model.discrete and (exact := exact_condition(theorem)):
+                candidates = [exact]
+            else:
+                candidates = list(proposals(theorem, found))
     except PredPreyError as error:
         logger.debug("No correction was proposed: %s", error)
         return None
@@ -124,6 +131,25 @@ def counterexample(theorem: Theorem, conclusion: Statement, most: int) -> Findin
         if (found := _decide(case, search=True, most=most)).verdict == "refuted":
             return found
     return None
+
+
+def _of_period_map(theorem: Theorem, search: bool) -> Finding:
+    """The finding on a claim about a map, a pulsed model, or a seasonal one's solutions."""
+    as_for_flow = partial(_finding, search=search)
+    if is_algebraic(theorem) or theorem.iff or len(theorem.parts) == 1:
+        found = part_finding(theorem, as_for_flow)
+    else:
+        parts = {
+            f"{i}. {label(theorem, part)}": part_finding(replace(theorem, claim=part), as_for_flow)
+            for i, part in enumerate(theorem.parts, 1)
+        }
+        found = _combined(parts)
+    is_circular = found.holds and theorem.circular_point() is not None
+    return (
+        undecided("The claim is circular: its condition assumes its point.")
+        if is_circular
+        else found
+    )
 
 
 def _may_allow_zero(theorem: Theorem) -> bool:

@@ -30,12 +30,15 @@ def remarks(theorem: Theorem, found: Finding, is_explained: bool) -> list[str]:
     A false claim gets more of them unless it `is_explained`, by a correction or the user's remark.
     """
     sentences: list[str] = []
+    if theorem.notation.model.pulses:
+        return sentences
     try:
         if found.verdict == "refuted":
             if not is_explained:
                 sentences += _on_where_it_fails(theorem, found)
                 sentences += _on_the_claimed_limit(theorem, found)
-                sentences += _on_negative_solutions(theorem, found)
+                if not theorem.notation.model.discrete:
+                    sentences += _on_negative_solutions(theorem, found)
             sentences += _on_a_parameter_for_the_total(theorem, found)
         else:
             sentences += _on_existence(theorem)

@@ -19,7 +19,7 @@ class Equations:
     """A model as it stands in a script.
 
     `rates` is the script's variable for the column of right-hand sides. A delayed state is one more
-    symbol there, and `past` gives the state and the lag of each.
+    symbol there, and `past` gives the state and the lag of each. For a map f, they are f(x) - x.
     """
 
     sheet: Sheet
@@ -101,7 +101,12 @@ def equations(
         sheet.declare(p, (signs or {}).get(p, "positive"))
     note = "the model: " + ", ".join(f"{sheet.code(x)}'" for x in model.states)
     note += "".join(f"; {sheet.code(z)} is {z.name}" for z in past)
-    rates = sheet.let("rates", model.rhs.xreplace(symbols), note)
+    if model.discrete:
+        step = sheet.let("next_step", model.rhs, "the map")
+        change = f"{sheet.code(step)} - Matrix({sheet.code(list(model.states))})"
+        rates = sheet.define("rates", change, model.displacement().rhs, "0 at a fixed point")
+    else:
+        rates = sheet.let("rates", model.rhs.xreplace(symbols), note)
     sheet.memo[Equations] = typed = Equations(sheet, model.states, rates, past)
     return typed
 
@@ -110,7 +115,7 @@ def _has_same_rates(typed: Equations, model: Model, fixed: Values) -> bool:
     """Return whether a model at some values has the rates that stand in the script."""
     if typed.states != model.states:
         return False
-    sheet = typed.sheet
+    sheet, model = typed.sheet, model.displacement() if model.discrete else model
     known = {(x, sheet.value(lag)): z for z, (x, lag) in typed.past.items()}
     known |= {(x, sympy.S.Zero): x for x in model.states}
     symbols = {u: known.get((x, lag.xreplace(fixed)), u) for u, x, lag in model.delayed_terms}

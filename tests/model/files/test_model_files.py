@@ -130,7 +130,7 @@ def test_a_fence_neither_hides_a_table_nor_leaves_a_description(saved):
 
 OTHER_KINDS = {
     "discrete map": [
-        *(f"{key} = r*x" for key in ('"x(n+1)"', "x(t + 1)", "x[n+1]", "x_{n+1}", '"x_k+1"')),
+        *(f"{key} = r*x" for key in ('"x(n)"', "x(t - 1)", '"x_k+1"')),
         'x = "r*x(n)"',
         'x = "r*x[n - 1]"',
         'time = "discrete"',

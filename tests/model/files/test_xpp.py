@@ -118,9 +118,7 @@ def test_a_state_that_starts_below_zero_is_signed():
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("n(t+1)=2*n", "discrete map"),
-        ("@ total=5, METH=Discrete", "discrete map"),
-        ("@meth=d", "discrete map"),
+        ("@meth=d", "write meth=discrete"),
         ("y(t)=1+int{exp(-t)#y}", "Volterra"),
         ("y'=int[.5]{1#y}", "Volterra"),
         ("volt y=x", "Volterra"),
@@ -153,7 +151,7 @@ def test_a_state_that_starts_below_zero_is_signed():
         ("y'=besselj(0,x)", "not supported"),
         ("y''=-y", "higher derivative"),
         ("y(n+1)=y", "discrete map"),
-        ("@ meth=lsoda", "write meth=rk4"),
+        ("@ meth=lsoda", "meth=rk4"),
         ("%[1..3]", "array"),
         ("y'=if(x>y+1)then(1)else(0)", "brackets round each side"),
         ("y'=x>0&y+1", "brackets round each side"),

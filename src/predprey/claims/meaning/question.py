@@ -28,7 +28,7 @@ from predprey.exact.reduced import ReducedModel
 from predprey.model.formulas import limits
 from predprey.model.formulas.expression import TIME, PlacedError, finite
 from predprey.model.formulas.singular import limit, substituted
-from predprey.model.model import Model, delayed_terms
+from predprey.model.model import CONTINUOUS, Model, delayed_terms
 
 Values = Mapping[sympy.Symbol, sympy.Expr]
 Earlier = tuple[tuple[str, Mapping[str, Any]], ...]  # claims, each as its id and its keys
@@ -67,8 +67,9 @@ class Question:
 
     @cached_property
     def model(self) -> Model:
-        """The paper's model, with the fixed values."""
-        return self.notation.model.set({p.name: value for p, value in self.fixed.items()})
+        """The paper's model, with the fixed values. Of a map f, it is the flow f(x) - x."""
+        model = self.notation.model.set({p.name: value for p, value in self.fixed.items()})
+        return model.displacement() if model.discrete else model
 
     @cached_property
     def free(self) -> tuple[sympy.Symbol, ...]:
@@ -187,6 +188,7 @@ class Question:
 
     def rates_at(self, point: Point) -> list[sympy.Expr]:
         """The rates at a point, or their limits where a term is 0/0; NaN if there are none."""
+        self.model.of_kind("a claim about an equilibrium", *CONTINUOUS)
         model = self.family.without_delay().ordinary("a claim about an equilibrium")
         absent = [x for x, c in point.items() if c == 0]
         limited = (limit(rate, absent) for rate in model.rhs)

@@ -43,7 +43,6 @@ from predprey.exact.reduced import ReducedModel, reduced_model
 from predprey.model.files.definitions import Expansions
 from predprey.model.formulas.escapes import restored
 from predprey.model.formulas.numbers import exact
-from predprey.model.model import CONTINUOUS
 
 _ASSUMPTIONS = {">": "positive", ">=": "nonnegative", "<": "negative", "<=": "nonpositive"}
 _FOR_ANY_TOTALS = ("equilibrium", "positive", "invariant", "dulac")  # these forms fix no total
@@ -83,7 +82,7 @@ class Theorem:
         free: Any = (),
     ) -> "Theorem":
         """From text. A printed number, or a list of `free` parameters, implies `at = {}`."""
-        model = notation.model.of_kind("the audit of a claim", *CONTINUOUS)
+        model = notation.model
         notation.definitions = Expansions()  # each claim has its own allowance of function calls
         statement = read_statement(notation, claim, "the claim")
         hypotheses, conditions = (

@@ -47,14 +47,16 @@ MEASURES = {
     "transcritical": Shape("parameter point?", "K, E", "transcritical point"),
     "homoclinic": Shape("parameter", "K", "homoclinic orbit"),
     "heteroclinic": Shape("parameter", "K", "heteroclinic orbit"),
-    "period_doubling": Shape("parameter", "K", "period doubling"),
-    "torus": Shape("parameter", "K", "torus (Neimark-Sacker) bifurcation"),
+    "period_doubling": Shape("parameter point?", "K", "period doubling"),
+    "torus": Shape("parameter point?", "K", "torus (Neimark-Sacker) bifurcation"),
     "bogdanov_takens": Shape("parameter parameter point?", "a, b, E", "Bogdanov-Takens point"),
     "cusp": Shape("parameter parameter point?", "a, b, E", "cusp point"),
     "bautin": Shape("parameter parameter point?", "a, b, E", "Bautin (generalised Hopf) point"),
     "period": Shape("", "", "period"),
 }
 OF_EQUILIBRIA = ("hopf", "fold", "transcritical")  # these may also stand before "==" and a formula
+# Of a map, a seasonal model or a pulsed one, these take the place of a Hopf point.
+OF_PERIOD_MAPS = ("period_doubling", "torus")
 # The directions, each with the bifurcation that can have it, as in supercritical(hopf(K, E)).
 DIRECTIONS = {
     "supercritical": "hopf",

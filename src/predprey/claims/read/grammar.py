@@ -23,6 +23,7 @@ from predprey.claims.read.forms import (
     FORMS,
     MEASURES,
     OF_EQUILIBRIA,
+    OF_PERIOD_MAPS,
     Bifurcates,
     Count,
     Form,
@@ -158,6 +159,12 @@ class _StatementReader(TermReader):
     def measured(self, measure: Form) -> Printed | Bifurcates:
         """A bifurcation or a period, with its printed digits or its formula."""
         name, may_have_formula = measure.name, measure.name in OF_EQUILIBRIA
+        if name in OF_PERIOD_MAPS and self.vocabulary.model.kind != "flow":
+            may_have_formula = True
+        elif name in OF_PERIOD_MAPS and measure.point:
+            raise InputError(
+                f"names a point in {name}(...), which here concerns a cycle: leave it out"
+            )
         if self.accept("~"):
             return self.printed_pair(measure) if measure.partner else self.printed(measure)
         if may_have_formula and self.accept("==", "="):
@@ -178,7 +185,11 @@ class _StatementReader(TermReader):
         direction = self.peek()
         usage = f"{direction}({DIRECTIONS[direction]}(K, E))"
         self.at += 2
-        if (self.peek(), self.ahead(1)) != (DIRECTIONS[direction], "("):
+        allowed = [DIRECTIONS[direction]]
+        if allowed == ["hopf"] and self.vocabulary.model.kind != "flow":
+            allowed = list(OF_PERIOD_MAPS)
+            usage = f"{direction}(torus(K, E)) or {direction}(period_doubling(K, E))"
+        if self.peek() not in allowed or self.ahead(1) != "(":
             self.misused(usage)
         measure = self.form()
         if not self.accept(")"):

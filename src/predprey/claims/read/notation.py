@@ -26,7 +26,7 @@ from predprey.model.formulas.expression import (
     normalise,
 )
 from predprey.model.formulas.names import find_name
-from predprey.model.model import Model, delayed_terms
+from predprey.model.model import CONTINUOUS, Model, delayed_terms
 
 Point = dict[sympy.Symbol, sympy.Expr]
 ANY_POSITIVE = "*"
@@ -132,6 +132,7 @@ class Notation(Vocabulary):
 
     def _rate(self, function: sympy.Expr) -> sympy.Expr:
         """dV/dt along solutions, by the chain rule."""
+        self.model.of_kind("rate(V)", *CONTINUOUS)
         if delayed_terms(function) or function.has(sympy.Piecewise, sympy.floor):
             raise PlacedError("rate(V) needs a V without delayed terms or jumps")
         changes = (

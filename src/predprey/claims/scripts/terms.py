@@ -86,7 +86,19 @@ class Terms:
 
     def jacobian_at(self, name: str) -> sympy.Symbol:
         """Return the variable for the Jacobian at a point, with every lag set to 0."""
-        return self.at(self.equations.without_delay().jacobian(), self.point(name), "J")
+        jacobian = self.equations.without_delay().jacobian()
+        if self.question.notation.model.discrete:
+            jacobian = self._of_map(jacobian)
+        return self.at(jacobian, self.point(name), "J")
+
+    def _of_map(self, of_rates: sympy.Symbol) -> sympy.Symbol:
+        """Return the variable for the Jacobian of a map f, from that of f(x) - x."""
+        sheet, size = self.sheet, len(self.equations.states)
+        if (of_rates, "map") not in sheet.memo:
+            code = f"{sheet.code(of_rates)} + eye({size})"
+            value = sheet.value(of_rates) + sympy.eye(size)
+            sheet.memo[of_rates, "map"] = sheet.define("jacobian_of_map", code, value)
+        return sheet.memo[of_rates, "map"]
 
     def at(self, matrix: sympy.Symbol, point: sympy.Symbol, label: str) -> sympy.Symbol:
         """Return the variable for a matrix at a point. An entry that is 0/0 is its limit."""
