@@ -4,7 +4,7 @@ from predprey import Model
 
 RICKER = Model({"x(n+1)": "x*exp(r*(1 - x))"}, {"r": 2.3}, {"x": 0.5})
 LOGISTIC = Model({"x(n+1)": "r*x*(1 - x)"}, {"r": 3.2}, {"x": 0.3})
-# Beddington, Free and Lawton (1975).
+# The model of Beddington, Free and Lawton.
 HOST_PARASITOID = Model(
     {"H(t+1)": "H(t)*exp(r*(1 - H(t)/K) - a*P(t))", "P(t+1)": "H(t)*(1 - exp(-a*P(t)))"},
     {"r": 0.5, "K": 10, "a": 0.2},

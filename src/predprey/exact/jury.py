@@ -2,9 +2,9 @@
 
 They do for a map what the Routh-Hurwitz conditions do for a flow. For p(z) = z^n + a1 z^(n-1) + ...
 + an, they are p(1) > 0, (-1)^n p(-1) > 0, and that every inner of the two matrices X + Y and X - Y
-has a positive determinant (Jury, Inners and Stability of Dynamic Systems, 1974). X is upper
-triangular with the rows (1, a1, ...), and Y is the Hankel matrix with an on its antidiagonal. Both
-have n - 1 rows. An inner is what is left after as many rows and columns are removed on every side.
+has a positive determinant. X is upper triangular with the rows (1, a1, ...), and Y is the Hankel
+matrix with an on its antidiagonal. Both have n - 1 rows. An inner is what is left after as many
+rows and columns are removed on every side.
 """
 
 from collections.abc import Sequence

@@ -1,6 +1,6 @@
 """Whether a flip or a Neimark-Sacker bifurcation is supercritical.
 
-The formulas are those of Kuznetsov, Elements of Applied Bifurcation Theory, section 5.4. With A the
+The formulas are those of the projection onto the centre manifold, as Kuznetsov uses it. With A the
 Jacobian, q its critical eigenvector of length 1, p the left one with <p, q> = 1, and B and C the
 second and third derivatives of the map:
 

@@ -4,10 +4,10 @@ A rare group is multiplied by a matrix in each period, and invades if that matri
 radius above 1. Its `rate` is the logarithm of that radius, for each step or unit of time.
 
 For a map with the births F and the survival T, R0 is the spectral radius of F (I - T)^-1 (Allen and
-van den Driessche, 2008). That is the R0 of the flow f(x) - x, with V = I - T.
+van den Driessche). That is the R0 of the flow f(x) - x, with V = I - T.
 
 Under seasons or pulses, R0 is the number by which all births must be divided for the spectral
-radius to be 1 (Bacaer and Guernaoui, 2006; Wang and Zhao, 2008). It is not the R0 of the averaged
+radius to be 1 (Bacaer and Guernaoui; Wang and Zhao). It is not the R0 of the averaged
 model. What a pulse does counts as loss or survival, and never as birth.
 """
 
