@@ -32,8 +32,12 @@ class Stretching(NamedTuple):
 
 def stretch(jacobians: Array, frames: Array) -> tuple[Array, Array]:
     """Return a stack of frames after one period, and the logarithm of each direction's growth."""
-    if frames.shape[-1] == 1 == frames.shape[-2]:
+    if jacobians.shape[-1] == 1:
         return frames, np.log(np.maximum(abs(jacobians[..., 0]), _LEAST))
+    if frames.shape[-1] == 1:  # one direction needs only its length, which is far faster
+        images = np.einsum("mij,mj->mi", jacobians, frames[..., 0])
+        lengths = np.maximum(np.sqrt(np.einsum("mi,mi->m", images, images)), _LEAST)[:, None]
+        return (images / lengths)[..., None], np.log(lengths)
     frames, triangles = np.linalg.qr(jacobians @ frames)
     return frames, np.log(np.maximum(abs(np.diagonal(triangles, axis1=-2, axis2=-1)), _LEAST))
 
