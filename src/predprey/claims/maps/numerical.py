@@ -175,7 +175,7 @@ class Numerical:
         nearest = min(orbits, key=lambda orbit: abs(orbit.points[i, 0] - float(claim.digits)))
         found = compared(claim, float(nearest.points[i, 0]), "numerical")
         work = partial(
-            scripts.show_coordinate, self.model, *_guesses([nearest]), i, claim, found.holds
+            scripts.show_coordinate, self.model, _guesses([nearest])[0], i, claim, found.holds
         )
         return replace(found, work=work)
 
@@ -220,7 +220,7 @@ class Numerical:
         work = partial(
             scripts.show_bifurcation,
             self.model,
-            *_guesses([point.solution]),
+            _guesses([point.solution])[0],
             point.value,
             printed,
             True,

@@ -38,10 +38,10 @@ def lap(advance, start, count):
 
 
 class Guess(NamedTuple):
-    """A point of an orbit that closes after `count` periods, and the orbit's stability."""
+    """A point of an orbit that closes after so many `periods`, and the orbit's stability."""
 
     state: tuple[float, ...]
-    count: int
+    periods: int
     stability: str
 
     @property
@@ -79,13 +79,13 @@ def _solve(sheet: Sheet, guess: Guess) -> None:
     """Write the lines that refine a guess to the `point` of an orbit, and check its stability."""
     sheet.function(_LAP)
     sheet.line(f"guess = {guess.code}", "a state that is 0 stays 0, as the unknowns are factors")
-    gap = f"lap(advance, guess*factors, {guess.count})[0] - guess*factors + (guess == 0)*factors"
+    gap = f"lap(advance, guess*factors, {guess.periods})[0] - guess*factors + (guess == 0)*factors"
     sheet.line(f"point = guess*fsolve(lambda factors: {gap}, np.sign(abs(guess)))")
-    sheet.line(f"end, multipliers = lap(advance, point, {guess.count})")
+    sheet.line(f"end, multipliers = lap(advance, point, {guess.periods})")
     sheet.check(
         "np.allclose(end, point, atol=0) and np.allclose(point, guess, rtol=1e-3)", "it closes"
     )
-    if guess.count > 1:
+    if guess.periods > 1:
         sheet.check("not np.allclose(advance(point), point, atol=0)")
     if guess.stability != "marginal":
         sign = "<" if guess.stability == "stable" else ">"
@@ -131,7 +131,7 @@ def show_bifurcation(
     sheet.line(
         "def conditions(unknowns):\n"
         "    factors, value = unknowns[:-1], unknowns[-1]\n"
-        f"    end, multipliers = lap(lambda z: advance(z, value), guess*factors, {guess.count})\n"
+        f"    end, multipliers = lap(lambda z: advance(z, value), guess*factors, {guess.periods})\n"
         f"    return [*(end - guess*factors + (guess == 0)*factors), {_TESTS[measure.name]}]",
         "The orbit closes, and its multipliers are critical.",
     )
