@@ -34,7 +34,7 @@ from predprey.exact.signs.showing import show_implies
 from predprey.finding import Finding
 from predprey.scripts.sheet import Sheet
 
-_SMALLEST_BLOCK = 3  # the conditions of a smaller one are short enough as they are
+_SMALLEST_BLOCK = 2  # a block of one state is its own eigenvalue, and needs no criterion
 
 
 class Match(NamedTuple):

@@ -23,6 +23,7 @@ from predprey.claims.prove.equilibria.one_equation import (
     lowest_terms,
     polynomial_of,
     reductions,
+    show_equation,
 )
 from predprey.claims.prove.equilibria.upper_bounds import (
     Interval,
@@ -46,6 +47,11 @@ class Curve(NamedTuple):
     z: sympy.Symbol
     function: sympy.Expr
     reduction: Reduction | None = None  # by which a script can derive both
+
+    @property
+    def state(self) -> sympy.Symbol:
+        """A state whose value is z."""
+        return next(x for x, c in self.point.items() if c == self.z)
 
 
 def curves(question: Question, name: str) -> Iterator[Curve]:
@@ -93,9 +99,8 @@ def _on_curve(question: Question, curve: Curve, number: int, at_zeros: bool) -> 
         found = follows(question, positive, *inside, *([sympy.Eq(p, 0)] if at_zeros else []))
         hint = found if found.verdict == "refuted" else hint
         if found.holds:
-            state = next(x for x, c in point.items() if c == z)
             reason = (
-                f"The equations reduce to one in `{state}`, whose left side changes sign "
+                f"The equations reduce to one in `{curve.state}`, whose left side changes sign "
                 f"{'twice ' if number > 1 else ''}while the other states are positive."
             )
             work = partial(_write, question, curve, stops, at_zeros)
@@ -181,7 +186,7 @@ def _write(question: Question, curve: Curve, stops: Stops, at_zeros: bool, sheet
     sheet.comment(f"By the intermediate value theorem, it has a zero {between}.")
     with sheet.aside():
         show(derivation, _changes_sign(stops, values), given)
-    sheet.show("Each equilibrium is a zero of", curve.function)
+    show_equation(sheet, curve.function, curve.z, curve.state)
     zero = [sympy.Eq(p, 0)] if at_zeros else []
     inside = [*given, *Interval(stops[0], stops[-1]).containing(curve.z), *zero]
     note = "the other states are positive there, and the rates are defined"

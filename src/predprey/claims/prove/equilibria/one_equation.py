@@ -240,3 +240,9 @@ def derive_polynomial(question: Derivation, reduction: Reduction) -> sympy.Symbo
         code = f"cancel({sheet.code(multiplier * function)})"
         sheet.memo[reduction, polynomial] = sheet.define("p", code, polynomial)
     return sheet.memo[reduction, polynomial]
+
+
+def show_equation(sheet: Sheet, p: sympy.Expr, z: sympy.Symbol, state: sympy.Symbol) -> None:
+    """Offer the equation p = 0 to the claim's box, by powers of the state that z stands for."""
+    by_powers = sympy.collect(sympy.expand(p.xreplace({z: state})), state, reduced)
+    sheet.show("The equilibrium equations reduce to", sympy.Eq(by_powers, 0, evaluate=False))

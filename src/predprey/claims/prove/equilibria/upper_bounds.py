@@ -25,6 +25,7 @@ from predprey.claims.prove.equilibria.one_equation import (
     lowest_terms,
     polynomial_of,
     reductions,
+    show_equation,
 )
 from predprey.claims.prove.implication import derived_premises, follows, is_evident, show
 from predprey.exact.certificates.flow import reduced
@@ -170,7 +171,7 @@ def _write_descartes(
         f"From the highest power down, their signs are {pattern}. So by Descartes's rule, the "
         f"number of positive roots is {count.replace('no', '0')}."
     )
-    sheet.show("Each equilibrium is a zero of", polynomial_of(question, reduction))
+    show_equation(sheet, polynomial_of(question, reduction), reduction.z, reduction.state)
     for k, (value, op) in enumerate(signs):
         if op:
             coefficient = sheet.alias(f"{listed}[{k}]", value, f"c_{len(signs) - 1 - k}")
