@@ -53,8 +53,9 @@ def test_the_command_prints_what_the_audit_says_and_nothing_twice(write, capsys)
 def test_more_effort_searches_further(write, monkeypatch):
     monkeypatch.setattr(search, "CASES", 3)
     findings = [pp.audit(write(UNDECIDED), effort=n).claims["1"].finding for n in (1, 2)]
-    assert [found.details["parameter sets searched"] for found in findings] == [3, 6]
-    assert "could not decide the claim at any of 6 sets" in findings[1].reason
+    usual, doubled = (found.details["parameter sets searched"] for found in findings)
+    assert doubled == usual + 3  # each also has the sets that a failed proof suggests
+    assert f"could not decide the claim at any of {doubled} sets" in findings[1].reason
 
 
 @pytest.mark.parametrize("option", [{"effort": 0}, {"effort": 1.5}, {"jobs": -1}])
