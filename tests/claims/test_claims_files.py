@@ -70,7 +70,9 @@ def test_the_tutorial_shows_what_is_printed(tmp_path):
     (tmp_path / "model.toml").write_text(model)
     (tmp_path / "claims.toml").write_text(claims)
     audit = pp.audit(tmp_path / "claims.toml")
-    assert f"{audit}\n" == printed and f"```python\n{audit.claims['2'].script}```" in page
+    assert f"{audit}\n" == printed
+    # ruff formats the manual's Python, and puts spaces round its products.
+    assert audit.claims["2"].script.replace(" ", "") in page.replace(" ", "")
 
 
 @pytest.mark.slow
