@@ -12,6 +12,7 @@ from typing import Any
 import sympy
 
 from predprey.claims.abbreviations import abbreviated, as_threshold
+from predprey.claims.bifurcations.proposals import proposals_on_bifurcations
 from predprey.claims.meaning.question import Question
 from predprey.claims.meaning.theorem import Theorem
 from predprey.claims.prove import conditions
@@ -37,6 +38,7 @@ def proposals(theorem: Theorem, found: Finding) -> Iterator[Theorem]:
         yield replace(plain, claim=joined(numbers))
     if isinstance(claim, Relation) and claim.sign == "==" and not theorem.iff:
         yield from (replace(plain, claim=each) for each in _formulas(question, claim))
+    yield from proposals_on_bifurcations(theorem)
     if not isinstance(claim, Form) or not claim.point:
         return
     if claim.name == "lyapunov":
@@ -76,8 +78,15 @@ def _true_number(part: Statement, found: Finding) -> Statement:
     """A part with the true digits in place of wrong ones; any other part as it is."""
     if not isinstance(part, Printed) or "true" not in found.witness:
         return part
-    digits = max(_DIGITS, len(Decimal(part.digits).as_tuple().digits))
-    return replace(part, digits=f"{found.witness['true']:.{digits}g}", about=False)
+    if isinstance(measure := part.quantity, Form) and measure.partner:
+        partner = _with_digits(measure.partner, found.witness["second true"])
+        part = replace(part, quantity=replace(measure, partner=partner))
+    return _with_digits(part, found.witness["true"])
+
+
+def _with_digits(printed: Printed, true: float) -> Printed:
+    digits = max(_DIGITS, len(Decimal(printed.digits).as_tuple().digits))
+    return replace(printed, digits=f"{true:.{digits}g}", about=False)
 
 
 def _formulas(question: Question, claim: Relation) -> Iterator[Relation]:

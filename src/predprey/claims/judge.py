@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from predprey import display, tracing
+from predprey.claims.bifurcations import methods
 from predprey.claims.corrections import located, proposals
 from predprey.claims.maps.judging import is_algebraic, needs_period_map, part_finding
 from predprey.claims.maps.jury import exact_condition
@@ -22,7 +23,6 @@ from predprey.claims.prove import proofs
 from predprey.claims.read.forms import (
     COUNTING,
     LOCAL,
-    Bifurcates,
     Form,
     Not,
     Printed,
@@ -285,8 +285,6 @@ def _reasons_of(parts: dict[str, Finding]) -> str:
 
 def _decide(question: Question, search: bool, most: int | None = None) -> Finding:
     """Try the model's values, then each proof, and then at `most` so many parameter sets."""
-    if isinstance(question.conclusion, Bifurcates):
-        return undecided("No method decides this form.")
     try:
         with clock.limited(PROOF_SECONDS):
             _check(question)
@@ -335,7 +333,7 @@ def _no_proof(conclusion: Statement) -> str:
 
 def _attempts(question: Question) -> Iterator[Finding]:
     """Each attempt at a proof, with the time limit running only while it is made."""
-    attempts = proofs.attempts(question)
+    attempts = methods.attempts(question)
     while True:
         try:
             with clock.limited(PROOF_SECONDS):

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import sympy
 
 from predprey import display
+from predprey.claims.bifurcations.general import THIN
 from predprey.claims.judge import counterexample
 from predprey.claims.meaning import quantifiers
 from predprey.claims.meaning.domain import bounds
@@ -42,6 +43,7 @@ def remarks(theorem: Theorem, found: Finding, is_explained: bool) -> list[str]:
             sentences += _on_a_parameter_for_the_total(theorem, found)
         else:
             sentences += _on_existence(theorem)
+            sentences += dict.fromkeys(_on_thin_sets(found))
         sentences += _on_wrong_formulas(theorem)
     except PredPreyError as error:
         logger.debug("A remark was given up: %s", error)
@@ -123,6 +125,14 @@ def _on_existence(theorem: Theorem) -> Iterator[str]:
                 f"{display.text(values)}, where there is no {name}. The claim says nothing "
                 "about such values."
             )
+
+
+def _on_thin_sets(found: Finding) -> Iterator[str]:
+    """The equations under which a bifurcation that was proved may be degenerate."""
+    if THIN in found.details:
+        yield f"The bifurcation may be degenerate on the thin set where {found.details[THIN]}."
+    for part in found.parts.values():
+        yield from _on_thin_sets(part)
 
 
 def _on_wrong_formulas(theorem: Theorem) -> Iterator[str]:

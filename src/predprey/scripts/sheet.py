@@ -85,6 +85,8 @@ class Sheet:
         section = _Section(dict(values or {}))
         if not earlier.used:  # it has only comments, which introduce the new section
             section.lines = self._sections.pop().lines
+        elif not any("assert " in code for code, _ in earlier.lines):  # the model was not used
+            section.lines = [(code, note) for code, note in self._sections.pop().lines if not code]
         self._sections.append(section)
 
     @property
@@ -251,6 +253,7 @@ class Sheet:
         code = [*self._functions, *(line for block in blocks for line, _ in block)]
         # The model's own symbols choose their names first.
         order = sorted(self._numbers, key=lambda s: s in self._variables or s in self._fresh)
+        order.sort(key=lambda s: not any(self._placeholder(s) in line for line in code))
         chosen = layout.identifiers([symbol.name for symbol in order], code)
         names = [chosen[order.index(symbol)] for symbol in self._numbers]
         imports = dict.fromkeys([*layout.imports(code), *self._imports])

@@ -15,6 +15,7 @@ from predprey.claims.read.forms import (
     FALSE,
     FEASIBLE,
     TRUE,
+    Bifurcates,
     Count,
     Form,
     Group,
@@ -37,11 +38,11 @@ def subjects(notation: Notation, *statements: Statement) -> tuple[str, ...]:
     """The points for which some statements need an equilibrium, each after those that it uses.
 
     The coordinate of a point that is given by formulas is only an abbreviation, and needs none.
-    A `some` chooses its own equilibria, and so needs none either.
+    A `some` chooses its own equilibria, and so needs none either. Nor does a bifurcation.
     """
     names = set[str]()
     for atom in atoms(*statements):
-        if isinstance(atom, Some):
+        if isinstance(atom, Some | Bifurcates):
             continue
         if isinstance(atom, Form) and atom.point and atom.name not in COUNTING:
             names.add(atom.point)

@@ -13,6 +13,7 @@ from typing import Any
 import sympy
 
 from predprey.claims.meaning import quantifiers
+from predprey.claims.meaning.bifurcations import at_bifurcation
 from predprey.claims.meaning.domain import EITHER_SIGN, Domain, bounds, domain_of
 from predprey.claims.meaning.question import Earlier, Question, Values
 from predprey.claims.read.forms import (
@@ -230,6 +231,9 @@ class Theorem:
         statements. The points that the conclusion assumes, or `assuming` does, exist in all.
         """
         whole = self.question().asking(conclusion, *more)
+        if isinstance(conclusion, Bifurcates):
+            sign = self.domain.get(conclusion.measure.formula, ">")
+            whole = at_bifurcation(whole, conclusion, sign)
         assumed = quantifiers.assumed(self.notation, conclusion if assuming is None else assuming)
         whole = replace(whole, assumed=tuple(sorted(assumed)))
         return [

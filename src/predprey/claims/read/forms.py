@@ -69,6 +69,7 @@ DIRECTIONS = {
 FEASIBLE = "feasible"
 COUNTING = ("equilibrium", "exists", "unique", FEASIBLE)  # these do not assume their point
 LOCAL = ("stable", "unstable", "saddle")
+ABOUT = 0.05  # the relative error that a number printed with "about" may have
 # The signs of left - right for which each relation is true.
 SIGNS = {"<": {-1}, "<=": {-1, 0}, "==": {0}, "!=": {-1, 1}, ">=": {0, 1}, ">": {1}}
 
@@ -98,6 +99,11 @@ class Form:
     place: tuple[float, ...] = ()
     direction: str = ""
     partner: "Printed | None" = None
+
+    @property
+    def parameter(self) -> sympy.Symbol:
+        """The parameter of a bifurcation."""
+        return self.formula
 
 
 @dataclass(frozen=True)

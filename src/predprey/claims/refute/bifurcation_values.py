@@ -5,8 +5,9 @@ them, at the point that it names, has the printed digits. If none has, the autho
 a near miss, or else the nearest one at which stability changes.
 """
 
+import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -15,24 +16,29 @@ from typing import Any
 import sympy
 
 from predprey import display
+from predprey.claims.bifurcations import directions
+from predprey.claims.bifurcations import printed as scripts
 from predprey.claims.meaning import quantifiers
 from predprey.claims.meaning.instance import Instance
 from predprey.claims.meaning.question import Question
-from predprey.claims.read.forms import Form, Printed
+from predprey.claims.read.forms import ABOUT, MEASURES, Form, Printed
 from predprey.claims.refute import dynamics
-from predprey.claims.refute.measures import ABOUT, compared
+from predprey.claims.refute.measures import compared
 from predprey.continuation.bifurcations import bifurcations
 from predprey.continuation.diagram import Bifurcation
-from predprey.errors import InputError
+from predprey.errors import ComputationError, InputError
+from predprey.exact.at_values.places import shown_by
 from predprey.exact.certificates.steps import undecided
 from predprey.exact.equilibrium import Equilibrium
 from predprey.finding import Finding
+from predprey.scripts.sheet import Sheet
+
+logger = logging.getLogger(__name__)
 
 _WIDTHS = (4, 100)  # a bifurcation is sought within these factors of the printed value, in turn
 _BESIDE = 1e-4  # relative distance at which the equilibria are compared across a bifurcation
 _SAME_PLACE = 1e-6  # relative difference at which a formula is still a computed coordinate
 _SAME_BRANCH = 1e-2  # how far, relatively, a coordinate may move within _BESIDE of a bifurcation
-_NAMES = {"hopf": "Hopf point", "fold": "fold", "transcritical": "transcritical point"}
 
 
 def judged(question: Question, printed: Printed, measure: Form) -> Finding:
@@ -71,14 +77,18 @@ class _Search:
                 break
         meant = meant or next(iter(candidates), None)
         found = self._compared(meant, candidates[0]) if meant else self._none_found(low, high)
+        if meant is not None and found.holds:
+            return self._with_script(meant, found)
+        true = self._numbers(meant) if meant else ()
+        found = shown_by(found, _show_refutation, self.question, self.printed, *true)
         if found.verdict == "refuted" and found.evidence == "numerical":
             # A point that the search missed would show as a change among the equilibria.
             reach = min([self.unit, *(abs(c.value - self.claimed) / 2 for c in candidates)])
             reach = min(sympy.Rational(f"{float(reach):.3g}"), abs(self.claimed) / 2 or self.unit)
             if self._changes(self.claimed, reach):
                 return undecided(
-                    f"The equilibria change near {self.printed.digits}, but no {_NAMES[self.kind]} "
-                    "was found there."
+                    f"The equilibria change near {self.printed.digits}, but no "
+                    f"{MEASURES[self.kind].words} was found there."
                 )
         other = next(filter(self._agrees, everywhere), None)
         if other is not None and found.verdict == "refuted":
@@ -112,7 +122,7 @@ class _Search:
 
     def _compared(self, meant: Bifurcation, nearest: Bifurcation) -> Finding:
         """The verdict against the point that was `meant`, which may not be the `nearest`."""
-        found, what = compared(self.printed, meant.value, meant.evidence), _NAMES[self.kind]
+        found, what = compared(self.printed, meant.value, meant.evidence), MEASURES[self.kind].words
         if found.evidence == "numerical" and not self._changes(*_with_reach(meant)):
             return undecided(f"The equilibria do not confirm the {what} at {meant.value:.6g}.")
         if meant.subtype == "pitchfork" and found.holds:
@@ -133,9 +143,31 @@ class _Search:
         details = {"at": meant.state, "point": name} if name else {"at": meant.state}
         return replace(found, reason=reason, details=details)
 
+    def _numbers(self, meant: Bifurcation) -> tuple[dict[str, float], float | None, float | None]:
+        """What a script needs of a bifurcation: its coordinates and value, omega and l1."""
+        return {**meant.state, self.parameter.name: meant.value}, meant.omega, meant.l1
+
+    def _with_script(self, meant: Bifurcation, found: Finding) -> Finding:
+        """The verdict on a bifurcation with the printed digits, once its direction is checked."""
+        numbers, claimed = self._numbers(meant), self.printed.quantity.direction
+        if claimed and self.kind == "hopf":
+            turn = directions.judged(claimed, meant)
+        elif claimed:
+            sign = scripts.Located(Sheet(), self.question, self.printed, numbers[0]).direction()
+            turn = directions.of_crossing(claimed, sign, meant.evidence)
+        if claimed:
+            witness = {} if turn.holds else {self.parameter.name: meant.value}
+            reason = f"{found.reason} {turn.reason}"
+            found = replace(turn, reason=reason, details=found.details, witness=witness)
+        return shown_by(found, scripts.show_found, self.question, self.printed, *numbers)
+
     def _none_found(self, low: Any, high: Any) -> Finding:
         """The refutation where a range has no such bifurcation at all."""
-        what = f"{_NAMES[self.kind]} of {self.point}" if self.point else _NAMES[self.kind]
+        what = (
+            f"{MEASURES[self.kind].words} of {self.point}"
+            if self.point
+            else MEASURES[self.kind].words
+        )
         span = f"from {self.parameter} = {display.text(low)} to {display.text(high)}"
         reason = f"No {what} was found {span}."
         return Finding("refuted", "numerical", reason, {"printed": self.printed.digits})
@@ -156,21 +188,8 @@ class _Search:
         return ""
 
     def _is_at(self, name: str, bifurcation: Bifurcation) -> bool:
-        """Whether a point's formulas give the state of a bifurcation, and each "*" is positive."""
-        state, unknowns = bifurcation.state, self.question.unknowns(name)
-        if any(state[x.name] <= 0 for x in unknowns.values()):
-            return False
-        values = {**self.question.fixed, **{c: state[x.name] for c, x in unknowns.items()}}
-        for x, formula in self.question.notation.point(name).items():
-            there, beside = (
-                complex(sympy.N(formula.subs({**values, self.parameter: bifurcation.value * step})))
-                for step in (1, 1 + _BESIDE)
-            )
-            # A formula that passes through 0 there has no size of its own, but it has a slope.
-            allowed = _SAME_PLACE * abs(there) + _SAME_BRANCH * abs(beside - there)
-            if not abs(there - state[x.name]) <= allowed:
-                return False
-        return True
+        values = {self.parameter.name: bifurcation.value}
+        return is_at(self.question, name, bifurcation.state, values)
 
     def _arrives_at(self, bifurcation: Bifurcation) -> bool:
         """Whether a "*" point appears or vanishes there, as one of its coordinates reaches 0."""
@@ -219,3 +238,50 @@ def _with_reach(bifurcation: Bifurcation) -> tuple[sympy.Rational, sympy.Rationa
     """The value of a bifurcation as a short fraction, and a small step from it."""
     value = sympy.Rational(f"{bifurcation.value:.10g}")
     return value, sympy.Rational(str(_BESIDE)) * (abs(value) or 1)
+
+
+def is_at(
+    question: Question, name: str, state: Mapping[str, float], parameters: Mapping[str, float]
+) -> bool:
+    """Whether a point's formulas give a state at these parameters, and each "*" is positive."""
+    unknowns = question.unknowns(name)
+    if any(state[x.name] <= 0 for x in unknowns.values()):
+        return False
+    values = {**question.fixed, **{c: state[x.name] for c, x in unknowns.items()}}
+    moved = [
+        {sympy.Symbol(p): v * step for p, v in parameters.items()} for step in (1, 1 + _BESIDE)
+    ]
+    for x, formula in question.notation.point(name).items():
+        there, beside = (complex(sympy.N(formula.subs(values | each))) for each in moved)
+        # A formula that passes through 0 there has no size of its own, but it has a slope.
+        allowed = _SAME_PLACE * abs(there) + _SAME_BRANCH * abs(beside - there)
+        if not abs(there - state[x.name]) <= allowed:
+            return False
+    return True
+
+
+# Scripts
+
+
+def is_ruled_out(question: Question, printed: Printed) -> bool:
+    """Whether a script can show that no such bifurcation has the printed digits."""
+    try:
+        scripts.show_absent(Sheet(), question, printed)
+    except ComputationError as error:
+        logger.debug("The printed value is not ruled out: %s", error)
+        return False
+    return True
+
+
+def show_miss(sheet: Sheet, writer: Callable[..., None], *arguments: Any) -> None:
+    """Show the true bifurcation by its writer, and take on trust that there is no other."""
+    writer(sheet, *arguments)
+    sheet.unchecked("No other such point has the printed digits.")
+
+
+def _show_refutation(sheet: Sheet, question: Question, printed: Printed, *found: Any) -> None:
+    """Rule out the printed digits. Failing that, show the point that was `found` with others."""
+    if not found or is_ruled_out(question, printed):
+        scripts.show_absent(sheet, question, printed)
+    else:
+        show_miss(sheet, scripts.show_found, question, printed, *found)

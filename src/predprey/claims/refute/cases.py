@@ -9,7 +9,9 @@ import sympy
 
 from predprey import display
 from predprey.attractors.attraction_at_totals import own_function_at_totals
+from predprey.claims.bifurcations import methods
 from predprey.claims.meaning import quantifiers
+from predprey.claims.meaning.bifurcations import AtBifurcation
 from predprey.claims.meaning.instance import ABSENT, INCOMPLETE, UNMET, Binding, Instance, sign_at
 from predprey.claims.prove.conditions import sufficient
 from predprey.claims.prove.properties import certificate
@@ -31,7 +33,14 @@ from predprey.claims.read.forms import (
     is_relational,
 )
 from predprey.claims.read.notation import Point
-from predprey.claims.refute import bifurcation_values, counting, cycle_counts, dynamics, measures
+from predprey.claims.refute import (
+    bifurcation_values,
+    counting,
+    cycle_counts,
+    dynamics,
+    further_values,
+    measures,
+)
 from predprey.claims.scripts.at_values import logic, relations, solutions
 from predprey.exact.at_values.places import shown_by
 from predprey.exact.certificates.reading import closed_form
@@ -169,8 +178,11 @@ class Case(Instance):
             case Count(point=""):
                 setting = self._setting(binding)
                 return cycle_counts.counted(setting, self.flow, statement, self.thorough)
-            case Form("chaotic") | Bifurcates():
-                return undecided("No method decides this form.")
+            case Bifurcates():
+                assert isinstance(statement, AtBifurcation)  # as `Theorem.cases` has restated it
+                return methods.at_given_values(self.here, statement)
+            case Form("chaotic"):
+                return further_values.chaos(self.here, self.flow, self.thorough)
             case Count():
                 return counting.counted(self, statement, binding)
             case Form(name) if name in COUNTING:
@@ -264,8 +276,10 @@ class Case(Instance):
         if printed.quantity == Form("period"):
             return measures.period(self.flow, printed)
         if isinstance(printed.quantity, Form):
-            if printed.quantity.direction or printed.quantity.name not in OF_EQUILIBRIA:
-                return undecided("No method decides this form.")
+            if printed.quantity.partner:
+                return further_values.of_two_parameters(self.here, printed)
+            if printed.quantity.name not in OF_EQUILIBRIA:
+                return further_values.of_orbits(self.here, printed)
             return bifurcation_values.judged(self.here, printed, printed.quantity)
         formula = self.here.value(printed.quantity)
         if self.sign(formula, binding) is None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from predprey import display
 from predprey.claims.checks import printed_number
-from predprey.claims.read.forms import Printed
+from predprey.claims.read.forms import ABOUT, Printed
 from predprey.claims.refute import dynamics
 from predprey.claims.scripts.at_values import solutions
 from predprey.exact.at_values.places import shown_by
@@ -13,8 +13,6 @@ from predprey.exact.certificates.steps import undecided
 from predprey.exact.deciding.evaluation import approximate
 from predprey.finding import Evidence, Finding
 from predprey.model.model import Model
-
-ABOUT = 0.05  # the relative error that a number printed with "about" may have
 
 
 def compared(printed: Printed, value: Any, evidence: Evidence) -> Finding:

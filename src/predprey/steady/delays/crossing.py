@@ -49,6 +49,7 @@ class Factor:
 
     polynomial: Polynomial
     ring: Ring
+    multiplicity: int = 1
 
     def frequencies(self) -> sympy.Expr:
         """Return the polynomial in u = omega^2 that vanishes at each crossing, square-free."""
@@ -110,6 +111,6 @@ def delayed_factors(matrix: sympy.MatrixBase) -> list[Factor]:
     """The factors of det(l I - matrix) that contain LAG. No other has roots that move."""
     function = characteristic_polynomial(matrix).expr
     ring = Ring.of([function], first=[EIGENVALUE, LAG])
-    found = irreducible_factors(ring.fraction(function)[0])
+    _, found = ring.fraction(function)[0].factor()
     # The first two degrees are those in l and in z.
-    return [Factor(p, ring) for p in found if p.degrees()[0] and p.degrees()[1]]
+    return [Factor(p, ring, int(k)) for p, k in found if p.degrees()[0] and p.degrees()[1]]

@@ -20,6 +20,8 @@ from predprey import tracing
 from predprey.errors import ComputationError, InputError, one_of
 from predprey.exact.algebra.elimination import real_solutions
 from predprey.exact.algebra.polynomials import Ring, irreducible_factors
+from predprey.exact.at_values.places import shown_by
+from predprey.exact.at_values.stability import show_stability
 from predprey.exact.deciding.inequalities import implies
 from predprey.exact.deciding.statements import listed, statement
 from predprey.exact.equilibrium import Equilibrium
@@ -27,6 +29,8 @@ from predprey.exact.reduced import reduced_model
 from predprey.finding import Finding
 from predprey.model.formulas import limits
 from predprey.model.model import Model, is_rational
+from predprey.scripts.sheet import Sheet
+from predprey.steady.delays import script
 from predprey.steady.delays.crossing import SQUARED_FREQUENCY
 from predprey.steady.delays.one_delay import Criterion, OneDelay
 from predprey.steady.equilibria import equilibria_as_written
@@ -182,20 +186,23 @@ def _at_values(system: OneDelay, e: Equilibrium) -> Finding:
         raise ComputationError("even without delay a root lies on the imaginary axis")
     if e.stability == "unstable":
         reason = "The equilibrium is unstable even without delay."
-        return Finding("refuted", "certified", reason, {system.name: 0.0}, {"at": e.state})
+        found = Finding("refuted", "certified", reason, {system.name: 0.0}, {"at": e.state})
+        return shown_by(found, show_stability, system.model.without_delay(), e)
     crossings, polynomials = system.crossings(e)
     details: dict[str, Any] = {"at": e.state}
     if (product := sympy.Mul(*polynomials)) != 1:
         details[_FREQUENCIES] = _shown(product)
     if not crossings:
         reason = "It is stable without delay, and no root reaches the imaginary axis at any delay."
-        return Finding("holds", "certified", reason, details=details)
+        found = Finding("holds", "certified", reason, details=details)
+        return shown_by(found, script.show_at_values, system, e, None)
     first, details["omega"], _ = min(crossings)
     if not any(crossing.direction for crossing in crossings):
         reason = f"Roots touch the axis at {system.name} = {first:.6g}, but never cross it."
         return Finding("undecided", None, reason, details=details)
     reason = f"It is stable until roots reach the imaginary axis at {system.name} = {first:.6g}."
-    return Finding("refuted", "certified", reason, {system.name: first}, details)
+    found = Finding("refuted", "certified", reason, {system.name: first}, details)
+    return shown_by(found, script.show_at_values, system, e, first)
 
 
 def _shown(expr: sympy.Expr) -> sympy.Expr:
@@ -213,7 +220,7 @@ def _with_survival(system: OneDelay, e: Equilibrium) -> Finding:
     model, absent = system.model, e.absent
     if _proved(system, system.criterion(absent), []).holds:
         reason = "Wherever it exists, it would be stable for every lag with its coefficients held."
-        return Finding("holds", "proof", reason)
+        return shown_by(Finding("holds", "proof", reason), _show_criterion, system, absent, [])
     siblings = [other.state for other in _with_absent(model.without_delay(), absent)]
 
     def growth(delay: float) -> float:
@@ -283,7 +290,8 @@ def _for_parameters(system: OneDelay, absent: Absent, premises: list[Any]) -> Fi
         details["it exists and is stable for every delay just when"] = values
     if found.holds:
         reason = "It is stable without delay, and no root can reach the imaginary axis."
-        return Finding("holds", "proof", reason, details=details)
+        found = Finding("holds", "proof", reason, details=details)
+        return shown_by(found, _show_criterion, system, absent, premises)
     if found.verdict != "refuted":
         return replace(found, details={**details, **found.details})
     example = _example(system, absent, premises, found)
@@ -294,6 +302,13 @@ def _for_parameters(system: OneDelay, absent: Absent, premises: list[Any]) -> Fi
         reason = "The criterion fails somewhere, but we found no delay that does harm there."
         return Finding("undecided", None, reason, details=details)
     return replace(example, details={**details, **example.details})
+
+
+def _show_criterion(sheet: Sheet, system: OneDelay, absent: Absent, premises: list[Any]) -> None:
+    """Write the script of the criterion, at the equilibrium's closed form if it has just one."""
+    survivals = system.survivals(system.criterion(absent))
+    formulas = None if survivals else _closed_form(system, absent)
+    script.show_for_parameters(sheet, system, absent, premises, formulas or {}, survivals)
 
 
 def _example(
@@ -364,22 +379,30 @@ def _harmless_values(system: OneDelay, absent: Absent) -> sympy.Basic | None:
     )
 
 
+def _closed_form(system: OneDelay, absent: Absent) -> dict[sympy.Symbol, sympy.Expr] | None:
+    """The other coordinates of the equilibrium, if they are rational in the free parameters."""
+    model = system.model.without_delay()
+    equations = {x: limits.substitute(f, system.fixed) for x, f in model.equations.items()}
+    is_plain = not model.signed and not system.is_in_coefficients
+    if not is_plain or not all(map(is_rational, equations.values())):
+        return None
+    places = face_formulas(Model(equations, {p.name: model.values[p] for p in system.free}), absent)
+    formulas = sympy.Tuple(*(f for place in places for f in place.values()))
+    is_closed = all(map(is_rational, formulas)) and formulas.free_symbols <= set(system.free)
+    return dict(places[0]) if len(places) == 1 and is_closed else None
+
+
 def _critical_values(system: OneDelay, absent: Absent) -> list[sympy.Expr] | None:
     """The positive values of the free parameter between which the verdict cannot change."""
-    (p,), model = system.free, system.model.without_delay()
-    equations = {x: limits.substitute(f, system.fixed) for x, f in model.equations.items()}
-    if not all(map(is_rational, equations.values())) or model.signed:
+    if (place := _closed_form(system, absent)) is None:
         return None
-    places = face_formulas(Model(equations, {p.name: model.values[p]}), absent)
-    formulas = [f for place in places for f in place.values()]
-    if len(places) != 1 or not all(is_rational(f) and f.free_symbols <= {p} for f in formulas):
-        return None
+    (p,) = system.free
     ring, criterion = Ring([SQUARED_FREQUENCY, p]), system.criterion(absent)
     polynomials = [
-        q for f in (*formulas, *criterion.minors) for q in ring.fraction(f.xreplace(places[0]))
+        q for f in (*place.values(), *criterion.minors) for q in ring.fraction(f.xreplace(place))
     ]
     for f in criterion.frequencies:
-        top, bottom = ring.fraction(f.xreplace(places[0]))
+        top, bottom = ring.fraction(f.xreplace(place))
         moving = math.prod((q for q in irreducible_factors(top) if q.degrees()[0]), start=ring.one)
         # A positive root appears at 0, at infinity or as a double root.
         u = ring.variables[SQUARED_FREQUENCY]

@@ -81,6 +81,18 @@ class OneDelay:
             raise ComputationError("the lags are not small multiples of one delay")
         return {lag: share / unit for lag, share in shares.items()}, unit
 
+    @property
+    def unit(self) -> sympy.Rational:
+        """The share of the delay of which every lag is a whole multiple."""
+        return self._multiples[1]
+
+    def multiple(self, lag: sympy.Expr) -> sympy.Integer:
+        """Return how many units long one of the model's lags is."""
+        value = lag.xreplace(self.fixed)
+        return next(
+            k for each, k in self._multiples[0].items() if each.xreplace(self.fixed) == value
+        )
+
     def _matrix(self, at: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Matrix:
         """The sum of each Jacobian times its power of LAG."""
         powers = {lag: LAG**multiple for lag, multiple in self._multiples[0].items()}
@@ -109,7 +121,8 @@ class OneDelay:
             found = [c for u in squares for c in part.crossings(u, value)]
             if roots.unresolved or (squares and not found):
                 raise ComputationError("two frequencies of crossing could not be told apart")
-            crossings += [c._replace(delay=c.delay / float(self._multiples[1])) for c in found]
+            found = [c._replace(delay=c.delay / float(self.unit)) for c in found]
+            crossings += found * part.multiplicity
             polynomials.append(polynomial)
         return crossings, polynomials
 

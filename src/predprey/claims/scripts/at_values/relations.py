@@ -184,7 +184,7 @@ def show_digits(
     `condition` gives the sign of the number minus a bound, and the code that says so. `about` is
     the relative error that is allowed after that word.
     """
-    low, *_, high = sorted(end for ends in _ranges(printed, about) for end in ends)
+    low, *_, high = sorted(end for ends in allowed_ranges(printed, about) for end in ends)
     (above, is_above), (below, is_below) = condition(low), condition(high)
     meaning = "rounded or truncated" + (f", or within {about:.0%}" if printed.about else "")
     note = (
@@ -197,7 +197,7 @@ def show_digits(
         sheet.check(f"{is_above} and {is_below}", note)
 
 
-def _ranges(printed: Printed, about: float) -> Iterator[list[sympy.Rational]]:
+def allowed_ranges(printed: Printed, about: float) -> Iterator[list[sympy.Rational]]:
     """Yield the ends of each range of true values that would give the printed digits."""
     digits = Decimal(normalise(printed.digits))
     claimed = sympy.Rational(*digits.as_integer_ratio())

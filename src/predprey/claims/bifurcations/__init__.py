@@ -1,0 +1,1 @@
+"""Claims about bifurcations and delays: their proofs, their counterexamples and their scripts."""
