@@ -299,7 +299,7 @@ def test_a_failure_on_a_borderline_alone_is_called_so():
         ("2K > 1", {}, r'write "2\*K"'),
         ("R0", {}, "says nothing"),
         ("A > 1", {}, 'a coordinate is "A.x"'),
-        ("hopf(K) == 2", {}, "printed digits"),
+        ("hopf(K) == 2", {}, "must name the equilibrium"),
         ("x ~ 1", {}, "cannot depend on x"),
         ("E.x ~ 1,5", {}, "write 1.5"),
         ("__import__('os') > 0", {}, "no form or function"),
