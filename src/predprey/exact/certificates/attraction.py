@@ -232,8 +232,10 @@ def _by_fluxes(box: EquilibriumBox) -> Finding:
     if not found.holds and box.bounds:  # some sign may depend on where the point is
         found = attracts_by_fluxes(replace(box.flow, region=box.rounded_bounds), box.point)
         found = box.enclosed(found)
-    details = {label: box.approximate(f).evalf(SHOWN_DIGITS) for label, f in found.details.items()}
-    return replace(found, details=details)
+    if not found.holds or not box.bounds:
+        return found
+    numbers = {k: box.approximate(found.details[k]).evalf(SHOWN_DIGITS) for k in ("V", "dV/dt")}
+    return replace(found, details={**found.details, **numbers})
 
 
 def _state_is(point: Point) -> Any:
