@@ -149,7 +149,22 @@ def _show_ranges(sheet: Sheet, point: DelayedPoint, ranges: list["_Ranges"]) -> 
             sheet.check(f"{float(low)!r} < {changes}[{i}] < {float(high)!r}", note)
         given, conclusion = each.implication(point.question, terms.relation, True)
         if conclusion != sympy.true:
-            show_implies(sheet, given, conclusion, "so the claim is true at each of its delays")
+            _show_inclusion(sheet, point.delay, given, conclusion)
+
+
+def _show_inclusion(sheet: Sheet, delay: sympy.Symbol, given: list[Any], conclusion: Any) -> None:
+    """Show an implication in the delay: as one of sets, if all its relations are plain bounds."""
+    note, assumed = "so the claim is true at each of its delays", sympy.And(*given)
+    values = [sheet.value(assumed), sheet.value(conclusion)]
+    relations = sympy.Tuple(*values).atoms(sympy.Rel)
+    are_bounds = all(
+        delay in r.args and any(side.is_Rational for side in r.args) for r in relations
+    )
+    if given and are_bounds and values[0].as_set().is_subset(values[1].as_set()):
+        sets = [f"({sheet.code(each)}).as_set()" for each in (assumed, conclusion)]
+        sheet.check(f"{sets[0]}.is_subset({sets[1]})", note)
+    else:
+        show_implies(sheet, given, conclusion, note)
 
 
 @dataclass(frozen=True)

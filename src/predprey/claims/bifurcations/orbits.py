@@ -21,6 +21,7 @@ _E_FOLDS = 100  # by which a script's run stretches a small displacement, if it 
 _SHARE_OF_EXPONENT = 1 / 3  # that this shorter run must reach
 
 _SPLITTING = '''
+@np.errstate(all="ignore")  # a separatrix that leaves the quadrant may meet a pole
 def splitting(field, slopes, source, target, value):
     """By how much the separatrix from one saddle misses that into another, or into the same."""
     ends = [fsolve(lambda state: field(state, value), guess) for guess in (source, target)]
