@@ -234,3 +234,14 @@ def test_the_teacup_is_chaotic():
     assert (found.verdict, found.evidence) == ("holds", "numerical")
     passes(found)
     assert judged(chain, "chaotic()", at={"b1": 2}).finding.verdict == "undecided"
+
+
+@pytest.mark.slow
+def test_a_torus_bifurcation():
+    # The unit circle drives a linear oscillator, which loses its damping at m = 1.
+    rates = {"x": "x*(1 - x^2 - y^2) - y", "y": "y*(1 - x^2 - y^2) + x"}
+    rates |= {"u": "(m - 1)*u/4 - 0.37*v + x/2", "v": "(m - 1)*v/4 + 0.37*u"}
+    paper = pp.Model(rates, {"m": 0.5}, signed=list(rates)), {}, {}
+    found = judged(paper, "torus(m) ~ 1.00").finding
+    assert found.holds
+    breaks(passes(found), "(m - 1)", "(m - 1.1)")
