@@ -121,6 +121,14 @@ def test_local_stability_decides_the_number_of_cycles(equations):
     breaks(passes(one), "(1 - x/K)", "(1 - x**2/K)")
 
 
+def test_a_refuge_whose_share_is_below_one():
+    refuge = {
+        x: rate.replace("/(1 + x)", "*(1 - m)/(1 + (1 - m)*x)") for x, rate in HOLLING.items()
+    }
+    found = verdict(model(refuge, K=4, c=1), "globally_stable(P)", given=["m < 1", "stable(P)"])
+    breaks(passes(found), "(1 - x/K)", "(1 - x**2/K)")
+
+
 @pytest.mark.parametrize(
     ("count", "condition", "is_true"),
     [(0, "K <= H", True), (0, "K < 1.01*H", False), (1, "K > H", True), (1, "K > 0.99*H", False)],

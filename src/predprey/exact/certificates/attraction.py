@@ -23,7 +23,7 @@ from predprey.exact.certificates.lyapunov.lasalle import by_lasalle
 from predprey.exact.certificates.lyapunov.lasalle_script import Candidate, write_conserved
 from predprey.exact.certificates.lyapunov.slopes import volterra_by_slopes
 from predprey.exact.certificates.lyapunov.threshold import dies_out
-from predprey.exact.certificates.planar.gause import Gause
+from predprey.exact.certificates.planar.gause import Gause, is_only_equilibrium
 from predprey.exact.certificates.planar.poincare_bendixson import poincare_bendixson
 from predprey.exact.certificates.point_script import write_another_equilibrium, write_equilibrium
 from predprey.exact.certificates.reading import Place, Point, coordinates
@@ -151,15 +151,18 @@ def _by_classical_function(flow: Flow, point: Point, plain_only: bool) -> Findin
 
 def _by_other_equilibria(flow: Flow, point: Point) -> Finding:
     """Return a refutation by another positive equilibrium or, with none, Poincare-Bendixson."""
-    unique = _no_other_positive_equilibrium(flow, point)
+    is_interior = flow.check([c > 0 for c in point.values()]).holds
+    unique = is_only_equilibrium(flow, point) if is_interior else undecided("")
+    if not unique.holds:
+        unique = _no_other_positive_equilibrium(flow, point)
     if unique.verdict == "refuted":
         return replace(unique, reason="The witness has another positive equilibrium.", details={})
-    is_interior = flow.check([c > 0 for c in point.values()]).holds
     is_planar = len(point) == 2 and flow.model.is_smooth and not flow.signed
     if not (is_planar and unique.holds and (is_interior or 0 in point.values())):
         return undecided("")
     scale = dict.fromkeys(point, sympy.S.One)
-    found = poincare_bendixson(flow, scale, None if is_interior else _state_is(point), point)
+    on_axis = None if is_interior else _state_is(point)
+    found = poincare_bendixson(flow, scale, on_axis, point, unique.work)
     unique = claim(unique, "there is no other positive equilibrium")
     return replace(found, parts={"equilibria": unique, **found.parts}) if found.holds else found
 

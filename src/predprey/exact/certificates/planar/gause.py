@@ -98,6 +98,14 @@ class Gause:
         return _Peak(ratio, width) if is_regular and is_positive(self.flow, width) else None
 
 
+def is_only_equilibrium(flow: Flow, point: Point) -> Finding:
+    """Return whether q rises, so that a positive equilibrium is the only one."""
+    model = Gause.of(flow, point)
+    if model is None or not is_positive(flow, reduced(model.growth.diff(model.x))):
+        return undecided("")
+    return replace(flow.established(), work=partial(_write_only_equilibrium, model))
+
+
 def no_cycle(flow: Flow, point: Point | None = None) -> Finding:
     """Return whether Hsu's function excludes closed orbits, as it may if the point is not unstable.
 
@@ -168,6 +176,9 @@ class _Written(NamedTuple):
 def _written(model: Gause, is_assumed: bool, sheet: Sheet) -> _Written:
     """Derive the functions of the Gause form, and check that they depend on the prey alone."""
     written = WrittenFlow.of(sheet, model.flow)
+    key = (Gause, written.equations.rates, *model.point.values())
+    if key in sheet.memo:
+        return sheet.memo[key]
     written.regular()
     if is_assumed:
         sheet.comment("A closed orbit would surround a positive equilibrium. Take that point.")
@@ -182,7 +193,14 @@ def _written(model: Gause, is_assumed: bool, sheet: Sheet) -> _Written:
     code = f"factor({sheet.code(p)}*diff({f}.subs({y}, 0)/{sheet.code(p)}, {x}))"
     trace = sheet.define("T", code, model.trace, "p*F', which is the trace at the equilibrium")
     at_rest = [compared(rate, "==") for rate in point.at_rest.values()]
-    return _Written(written, point, p, q, trace, at_rest)
+    sheet.memo[key] = names = _Written(written, point, p, q, trace, at_rest)
+    return names
+
+
+def _write_only_equilibrium(model: Gause, sheet: Sheet) -> None:
+    names = _written(model, False, sheet)
+    note = "so there is no other positive equilibrium"
+    names.flow.check(compared(slope(sheet, names.growth, model.x), ">"), note)
 
 
 def _write_peak(
@@ -208,7 +226,7 @@ def _write_no_cycle(
     trace = written.at(names.trace, point)
     written.check(compared(trace, "<="), "the equilibrium is not unstable", names.at_rest)
     exponent = sheet.let("k", k)
-    function = model.y ** (exponent - 1) / names.response
+    function = sheet.let("B", model.y ** (exponent - 1) / names.response, "it is positive, as p is")
     value = model.trace + k * sheet.value(names.growth)
     divergence = derived_divergence(written, function, value)
     sheet.comment("That is div(B f)/B, where f is the vector field. At the equilibrium q is 0.")
@@ -226,12 +244,13 @@ def _write_at_most_one(
 ) -> None:
     names = _written(model, is_assumed, sheet)
     written, point, x = names.flow, names.point.variable, model.x
-    written.check(compared(slope(sheet, names.growth, x), ">"), "so there is no other equilibrium")
+    _write_only_equilibrium(model, sheet)
     trace = written.at(names.trace, point)
     written.check(compared(trace, ">"), "the equilibrium repels", names.at_rest)
-    ratio = sheet.code(names.trace / (names.growth - written.at(names.growth, point)))
+    centred = sheet.code(names.growth - written.at(names.growth, point))
+    ratio = f"factor({sheet.code(names.trace)}/factor({centred}))"
     square = sheet.code((x - names.point.coordinates[x]) ** 2)
-    code = f"diff({ratio}, {sheet.code(x)})*{square}"
+    code = f"factor(diff({ratio}, {sheet.code(x)})*{square})"
     variable = sheet.define("test", code, test, "it has the sign of the slope of T/q")
     note = "so T/q decreases: by Kuang and Freedman's theorem there is at most one closed orbit"
     if peak is None:

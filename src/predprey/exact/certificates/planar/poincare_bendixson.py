@@ -30,18 +30,24 @@ from predprey.exact.certificates.planar.persistence import boundary_repels
 from predprey.exact.certificates.reading import Point
 from predprey.exact.certificates.steps import argument, brief
 from predprey.finding import Finding
+from predprey.scripts.sheet import Work
 
 NAME = "The Poincare-Bendixson argument"
 
 
 def poincare_bendixson(
-    flow: Flow, scale: Point, on_axis: Any = None, point: Point | None = None
+    flow: Flow,
+    scale: Point,
+    on_axis: Any = None,
+    point: Point | None = None,
+    unique: Work | None = None,
 ) -> Finding:
     """Return whether the theorem shows that the target attracts every positive start.
 
     The caller must have shown that there is no other positive equilibrium. `scale` is a typical
     state. `on_axis` is None in case 1, and in case 2 the statement that the state is at the target.
-    `point` has the target's coordinates, if these are formulas or symbols.
+    `point` has the target's coordinates, if these are formulas or symbols. `unique` writes the
+    caller's proof into a script, if it has one of its own.
     """
     factor, rescaled = _without_poles(flow)
     steps = {
@@ -60,7 +66,7 @@ def poincare_bendixson(
     if not found.holds:
         return found
     count = 1 if on_axis is None else 0
-    unique = partial(scripts.write_no_other_equilibrium, flow, point, count)
+    unique = unique or partial(scripts.write_no_other_equilibrium, flow, point, count)
     return replace(
         found, work=partial(scripts.write_poincare_bendixson, flow, factor, found.parts, unique)
     )

@@ -35,7 +35,7 @@ def write_dulac(
         "By Dulac's criterion there is no closed orbit if div(B f)/B, where f is the vector "
         "field, keeps one sign and is not 0 on any open set."
     )
-    derived = derived_divergence(written, function, divergence)
+    derived = derived_divergence(written, _dulac_function(written, function), divergence)
     sheet.show("The Dulac function is", sympy.Eq(sympy.Symbol("B"), function, evaluate=False))
     where = [x < level for x, level in ceilings.items()]
     strict, weak = ("<", "<=") if sign < 0 else (">", ">=")
@@ -48,10 +48,8 @@ def write_dulac(
         _write_not_zero(written, derived)
 
 
-def derived_divergence(
-    written: WrittenFlow, function: sympy.Expr, divergence: sympy.Expr
-) -> sympy.Symbol:
-    """Type B, show that it is smooth and never 0, and return the variable for div(B f)/B."""
+def _dulac_function(written: WrittenFlow, function: sympy.Expr) -> sympy.Symbol:
+    """Type B, and show that it is smooth and never 0."""
     sheet, flow = written.sheet, written.flow
     b = sheet.let("B", function)
     powers = [factor.as_base_exp() for factor in sympy.Mul.make_args(function)]
@@ -61,6 +59,12 @@ def derived_divergence(
         sheet.check(test, "B is smooth and positive")
     else:
         written.regular(sheet.let("both", sympy.Matrix([b, 1 / b]), "B is smooth, and never 0"))
+    return b
+
+
+def derived_divergence(written: WrittenFlow, b: sympy.Expr, divergence: sympy.Expr) -> sympy.Symbol:
+    """Return the variable for div(B f)/B, given that for B."""
+    sheet, flow = written.sheet, written.flow
     states, rates = sheet.code(list(flow.states)), sheet.code(written.equations.rates)
     logarithm = f"Matrix([expand_log(log({sheet.code(b)}), force=True)])"
     code = f"{rates}.jacobian({states}).trace() + {logarithm}.jacobian({states}).dot({rates})"
