@@ -13,6 +13,7 @@ from predprey.scripts.printing import SourcePrinter, number_text
 Assumption = Literal["positive", "nonnegative", "negative", "nonpositive", "nonzero", "real"]
 _UNNAMED = "alias"
 _VALUES_PER_LINE = 5  # few enough that the eye can pair each name with its value
+_NAMES_WIDTH = 34  # the names stand twice in a declaration, which then fits 100 columns
 
 
 class Script(NamedTuple):
@@ -287,7 +288,11 @@ class Sheet:
         for symbol in dict.fromkeys([*declared, *section.used]):
             if symbol not in section.values:
                 groups.setdefault(section.assumptions.get(symbol, "positive"), []).append(symbol)
-        lines = [self._declaration(symbols, sign) for sign, symbols in groups.items()]
+        lines = [
+            self._declaration(some, sign)
+            for sign, symbols in groups.items()
+            for some in _fitting_a_line(symbols)
+        ]
         fixed = {p: value for p, value in section.values.items() if p in section.used}
         fractions = [p for p, value in fixed.items() if value.is_Rational]
         for start in range(0, len(fractions), _VALUES_PER_LINE):
@@ -306,6 +311,16 @@ class Sheet:
 
     def _placeholder(self, symbol: sympy.Symbol) -> str:
         return layout.placeholder(self._numbers.setdefault(symbol, len(self._numbers)))
+
+
+def _fitting_a_line(symbols: list[sympy.Symbol]) -> list[list[sympy.Symbol]]:
+    """Split symbols into groups, each of which can be declared on one line."""
+    groups: list[list[sympy.Symbol]] = [[]]
+    for symbol in symbols:
+        if groups[-1] and len(", ".join(s.name for s in [*groups[-1], symbol])) > _NAMES_WIDTH:
+            groups.append([])
+        groups[-1].append(symbol)
+    return groups
 
 
 Work = Callable[[Sheet], None]
