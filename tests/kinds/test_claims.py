@@ -13,6 +13,8 @@ SOURCES = {
     "parasitoid": (HOST_PARASITOID, {"E1": ("K", 0), "E": ("*", "*")}),
     "pests": (PEST_CONTROL, {"E0": (0, "*")}),
     "seasons": (SEASONAL_CAPACITY, {"E": ANY}),
+    "logistic": (pp.Model({"x(n+1)": "r*x*(1 - x)"}, {"r": 2.5}), {"E0": {"x": 0}}),
+    "pitchfork": (pp.Model({"x(n+1)": "r*x/(1 + x^2)"}, {"r": 2}), {"E0": {"x": 0}}),
 }
 AT = {"at": {}}
 CASES = [
@@ -35,6 +37,10 @@ CASES = [
     ("euler", "torus(h, E) == 1/(b - d)", {"given": ["b > d", "r*d < 4*b*(b - d)"]}, "holds"),
     ("euler", "torus(h, E) == 1/(b - d)", {"given": ["b > d"]}, "refuted"),
     ("euler", "transcritical(b, E1) == d", {"given": "r*h < 2"}, "holds"),
+    ("euler", "transcritical(b, E1) == d", {"given": "J(E1, y, y) > 1/2"}, "holds"),
+    ("euler", "transcritical(b, E1) == 2*d", {}, "refuted"),
+    ("euler", "torus(h, E) == 1/(b - d)", {"given": ["b > d", "trace(E) > -2"]}, "holds"),
+    ("ricker", "stable(E)", {"iff": "r < 3"}, "refuted"),
     ("parasitoid", "stable(E1)", {"given": ["r < 2", "a*K < 1"]}, "holds"),
     ("parasitoid", "stable(E)", {"at": {"K": 16}}, "refuted"),
     ("parasitoid", "torus(K, E) ~ 15.25", {}, "holds"),
@@ -51,6 +57,12 @@ UNDECIDED = [
     ("ricker", "stable(E)", {"given": "r <= 2"}),
     ("ricker", "globally_stable(E)", {"given": "r < 2"}),  # true, but a flow's proof is no proof
     ("ricker", "chaotic()", AT),
+    ("ricker", "stable(E)", {"iff": "r <= 2"}),  # true, although the multiplier is -1 at r = 2
+    ("ricker", "r > 2", {"given": "not stable(E)"}),
+    ("ricker", "period_doubling(r, E) == 2", {"given": "r > 3"}),  # false at the bifurcation
+    ("pitchfork", "transcritical(r, E0) == 1", {}),
+    ("logistic", "period_doubling(r) ~ 3.5644", {}),  # true, from period 8 to 16
+    ("logistic", "period_doubling(r) ~ 3.8415", {}),  # true, from period 3 to 6
     ("euler", "positive()", {}),
     ("euler", "bounded()", {}),
     ("pests", "stable(E0)", {"given": "T < 3"}),

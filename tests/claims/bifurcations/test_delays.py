@@ -132,3 +132,15 @@ def test_scripts_for_every_delay():
     breaks(passes(pp.stable_for_every_delay(model)), '"2"', '"0.5"')
     breaks(passes(pp.stable_for_every_delay(model.set(b=0.5))), '"0.5"', '"2"')
     breaks(passes(pp.stable_for_every_delay(model, free="a b", given="a >= b")), "b*x", "2*b*x")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("claim", "given"),
+    [("stable(E)", ["tau < pi/(2*r)", "tau > 2/r"]), ("hopf(tau, E) == pi/(2*r)", ["r*tau > 2"])],
+)
+def test_a_critical_delay_proves_nothing_under_contradictory_bounds(claim, given):
+    ledger = pp.Ledger("example")
+    model = pp.Model({"x": "r*x*(1 - x(t - tau))"}, {"r": 1, "tau": 1})
+    ledger.about(model, points={"E": {"x": 1}})
+    assert ledger.claim("1", "", claim, given=given).finding.verdict == "undecided"

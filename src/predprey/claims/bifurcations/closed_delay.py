@@ -80,8 +80,22 @@ def threshold_of(question: Question) -> Threshold | None:
         found: Threshold | None = Threshold(question, claim.measure.point, delay, claim.value, "at")
     else:
         found = _on_one_side(question, delay)
-    others = (h for h in question.hypotheses if not _has(question, h, delay))
-    return found and found._replace(question=replace(question, hypotheses=tuple(others)))
+    if found is None:
+        return None
+    others = [h for h in question.hypotheses if not _has(question, h, delay)]
+    # The proof drops the hypotheses on the delay, so it could not tell if they were contradictory.
+    bounds = {h for h in question.hypotheses if h not in others and not _is_only_sign(h, delay)}
+    if len(bounds) > (0 if found.side == "at" or found.is_concluded else 1):
+        return None
+    return found._replace(question=replace(question, hypotheses=tuple(others)))
+
+
+def _is_only_sign(hypothesis: Statement, delay: sympy.Symbol) -> bool:
+    """Whether a hypothesis says only that the delay is positive, or that it is not negative."""
+    if not isinstance(hypothesis, Relation):
+        return False
+    sides = (hypothesis.left, hypothesis.sign[0], hypothesis.right)
+    return sides in ((delay, ">", 0), (0, "<", delay))
 
 
 def _has(question: Question, statement: Statement, delay: sympy.Symbol) -> bool:

@@ -24,7 +24,6 @@ from predprey.scripts.sheet import Sheet
 
 # For each bifurcation, the number of its Jury test, and what the multipliers do there.
 _CROSSINGS = {
-    "transcritical": (0, "a multiplier passes 1"),
     "period_doubling": (1, "a multiplier passes -1"),
     "torus": (2, "a complex pair of multipliers crosses the unit circle"),
 }
@@ -41,8 +40,8 @@ def at_formula(question: Question, claim: Bifurcates) -> Finding:
         or quantifiers.is_starred(question.notation, measure.point)
     ):
         return undecided(
-            "For a map, a formula is checked for a transcritical point, a period doubling or a "
-            "planar torus point, without its direction, at a fixed point that has formulas."
+            "For a map, a formula is checked for a transcritical point. For a period doubling or a "
+            "planar torus point, it is checked without a direction, at a point that has formulas."
         )
     question = replace(
         question, fixed={p: v for p, v in question.fixed.items() if p != measure.formula}
@@ -79,8 +78,17 @@ def _statements(sheet: Sheet, question: Question, claim: Bifurcates) -> tuple[li
         code = f"sympify({sheet.code(formula)}).subs({sheet.code({p: value})})"
         return sheet.define(name, code, sheet.value(formula).xreplace({p: sheet.value(value)}))
 
+    def at_bifurcation(statement: Any) -> Any:
+        if not sheet.value(statement).has(p):
+            return statement
+        if isinstance(statement, sympy.Rel):
+            gap = there(statement.lhs - statement.rhs, "hypothesis_there")
+            return sympy.Rel(gap, 0, statement.rel_op, evaluate=False)
+        return statement.func(*map(at_bifurcation, statement.args))
+
     coordinates = terms.coordinates(measure.point)
-    given = [*map(terms.relation, question.hypotheses), sympy.Gt(value, 0, evaluate=False)]
+    given = [at_bifurcation(terms.relation(hypothesis)) for hypothesis in question.hypotheses]
+    given.append(sympy.Gt(value, 0, evaluate=False))
     for x, c in coordinates.items():
         if c != 0 and x.name not in question.model.signed:
             given.append(sympy.Gt(there(c, f"{x}_there"), 0, evaluate=False))

@@ -19,6 +19,7 @@ from predprey.claims.read.forms import (
     Relation,
     Statement,
     forms_and_counts,
+    is_relational,
     leaves,
     measure_of,
 )
@@ -64,6 +65,8 @@ def part_finding(theorem: Theorem, as_for_flow: AsForFlow) -> Finding:
                 'In this kind of model we have no method for such an "if and only if".'
             )
         claim, is_map = theorem.claim, theorem.notation.model.discrete
+        if is_map and _is_transcritical_fixed_point(theorem):
+            return _as_displacement(as_for_flow(theorem))
         if is_map and isinstance(claim, Bifurcates) and claim.value is not None:
             return at_formula(theorem.question(), claim)
         if is_map and isinstance(claim, Form) and claim.name == "globally_stable":
@@ -73,6 +76,20 @@ def part_finding(theorem: Theorem, as_for_flow: AsForFlow) -> Finding:
         return _numerically(theorem, claim)
     except ComputationError as error:
         return undecided(f"A method gave up: {error}.")
+
+
+def _is_transcritical_fixed_point(theorem: Theorem) -> bool:
+    """Return whether a claim gives a formula for a transcritical point, and assumes relations."""
+    claim = theorem.claim
+    if not isinstance(claim, Bifurcates) or claim.value is None:
+        return False
+    return claim.measure.name == "transcritical" and is_relational(*theorem.given)
+
+
+def _as_displacement(found: Finding) -> Finding:
+    """Say that a finding is about the flow f(x) - x, which has the same fixed points."""
+    lead = "For a map f, a multiplier 1 is an eigenvalue 0 of f(x) - x."
+    return replace(found, reason=f"{lead} {found.reason}")
 
 
 def _by_algebra(theorem: Theorem, as_for_flow: AsForFlow) -> Finding:

@@ -4,7 +4,8 @@ A fixed point is stable if every Jury test is positive, and unstable if one is n
 is zero and none is negative, the linearisation does not decide. So a claim has two versions. The
 *strict* one implies it, and serves for a proof. The *weak* one follows from it, and serves for a
 refutation. As for a flow, a hypothesis, or a side of an "if and only if", is about the
-linearisation, which makes it strict in both.
+linearisation, which makes it strict. But a marginal case refutes nothing, so the weak version then
+assumes that no test is zero.
 """
 
 from dataclasses import replace
@@ -23,6 +24,7 @@ from predprey.claims.read.forms import (
     Statement,
     conjuncts,
     joined,
+    leaves,
 )
 from predprey.claims.read.notation import Notation
 from predprey.claims.read.terms import read_formula
@@ -64,7 +66,22 @@ def written_out(theorem: Theorem, strict: bool) -> Theorem:
         return tuple(conjuncts(*(_rewritten(notation, each, None) for each in statements)))
 
     claim = _rewritten(notation, theorem.claim, None if theorem.iff else strict)
-    return replace(theorem, claim=claim, given=linear(theorem.given), iff=linear(theorem.iff))
+    given = linear(theorem.given)
+    if not strict:
+        given += _not_marginal(theorem)
+    return replace(theorem, claim=claim, given=given, iff=linear(theorem.iff))
+
+
+def _not_marginal(theorem: Theorem) -> tuple[Statement, ...]:
+    """Return that no test is zero, at each point whose stability serves as a condition."""
+    conditions = (*theorem.given, *theorem.iff, theorem.claim) if theorem.iff else theorem.given
+    forms = (leaf for leaf in leaves(*conditions) if isinstance(leaf, Form) and leaf.name in LOCAL)
+    points = dict.fromkeys(form.point for form in forms)
+    return tuple(
+        Relation(test, "!=", sympy.S.Zero)
+        for point in points
+        for test in tests(theorem.notation, point)
+    )
 
 
 def _rewritten(notation: Notation, statement: Statement, strict: bool | None) -> Statement:

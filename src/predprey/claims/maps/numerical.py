@@ -199,6 +199,11 @@ class Numerical:
             return undecided(f"No such point was found within a factor of {_REACH} of that value.")
         nearest, criticality = min(points, key=lambda pair: abs(pair[0].value - printed))
         found = compared(claim, nearest.value, "numerical")
+        if not found.holds and self._may_be_on_other_orbit(measure, printed, nearest.solution):
+            return undecided(
+                f"The nearest that was found is at {nearest.value:.6g}, but the claim may be about "
+                "an orbit that was not followed."
+            )
         (guess,) = _guesses([nearest.solution])
         work = partial(
             scripts.show_bifurcation, self.model, guess, nearest.value, claim, found.holds
@@ -207,6 +212,19 @@ class Numerical:
         if found.holds and measure.direction:
             return _with_direction(found, measure, nearest, criticality)
         return found
+
+    def _may_be_on_other_orbit(self, measure: Form, printed: float, followed: Orbit) -> bool:
+        """Return whether the attractors at a printed value are not those of a followed orbit.
+
+        That is so in a periodic window, and late in a cascade of period doublings.
+        """
+        if measure.point or measure.name not in ("fold", "period_doubling"):
+            return False
+        values = {**self.question.fixed, measure.formula: sympy.Rational(str(printed))}
+        orbits = Numerical(replace(self.question, fixed=values)).orbits
+        counts = {orbit.count for orbit in orbits if orbit.stability == "stable"}
+        known = {n for n in counts if n < _LONGEST_FOLLOWED and 2 * followed.count % n == 0}
+        return not counts or counts != known
 
     def _direction(self, measure: Form) -> Finding:
         """Return whether the bifurcations of a kind that are found all have a direction."""
