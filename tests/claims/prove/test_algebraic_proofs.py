@@ -242,3 +242,21 @@ def test_an_earlier_relation_is_proved_again_in_the_script():
 )
 def test_a_lemma_lends_nothing_that_it_does_not_prove(lemma, claim, given):
     assert by_lemma(SIR, lemma, claim, given=given) is None
+
+
+@pytest.mark.slow
+def test_long_hypotheses_do_not_hide_that_the_point_never_exists():
+    rates = {
+        "x": "x*(r*(1 - x/K) - a*y/(1 + h*x))",
+        "y": "y*(c*a*x/(1 + h*x) - d - p*z/(1 + q*y))",
+        "z": "z*(f*p*y/(1 + q*y) - m)",
+    }
+    minors = (
+        f"J(E,{u},{u})*J(E,{v},{v}) - J(E,{u},{v})*J(E,{v},{u})" for u, v in ("xy", "xz", "yz")
+    )
+    let = {"A1": "-trace(E)", "A2": " + ".join(minors), "A3": "-det(E)"}
+    ledger = pp.Ledger("example")
+    model = pp.Model(rates, dict.fromkeys("rKahcdpqfm", 1))
+    ledger.about(model, let=let, points={"E": dict.fromkeys(rates, "*")})
+    given = ["A1 > 0", "A3 > 0", "A1*A2 > A3", "c*a < d*h"]  # the last one starves the predator
+    assert "says nothing" in ledger.claim("1", "", "stable(E)", given=given).finding.reason

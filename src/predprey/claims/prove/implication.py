@@ -125,12 +125,20 @@ def _by_solver(question: Question, conclusion: Any, *more: Any) -> Finding:
 
 def vacuous(question: Question) -> Finding:
     """VACUOUS, with a script, if it is found that nothing meets the premises of a question."""
-    if sympy.count_ops(sympy.Tuple(*premises(question))) > _LONGEST_PREMISES:
-        return undecided("")
-    found = _by_solver(question, True)
-    if found.verdict == "undecided" and is_evident(question, sympy.false):
+    given = _shortest(premises(question))
+    found = implies(given, True, **question.domain(*given))
+    is_plain = found.verdict == "undecided" and _has_plain_form(question, given, [sympy.false])
+    if found == implies(False, True) or is_plain:
         found = VACUOUS
     return _with_script(found, question, statement_goal(TRUE), "")
+
+
+def _shortest(given: list[Any]) -> list[Any]:
+    """Some premises, less the longest ones if they are together too long for the solver."""
+    given = list(given)
+    while sympy.count_ops(sympy.Tuple(*given)) > _LONGEST_PREMISES:
+        given.remove(max(given, key=sympy.count_ops))
+    return given
 
 
 def prove(question: Question, goal: Goal, reason: str) -> Finding:
