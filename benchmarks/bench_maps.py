@@ -48,8 +48,9 @@ CASES = {
 
 def by_peer(system, start, low, high):
     """The same work: the last points of each run, and its largest exponent over the second half."""
-    system.bifurcation_diagram(start, 0, (low, high, VALUES), STEPS, np.array([low]), STEPS - KEPT)
-    options = {"transient_time": STEPS // 2, "num_exponents": 1}
+    system.bifurcation_diagram(start, 0, (low, high, VALUES), STEPS, transient_time=STEPS - KEPT)
+    method = "ER" if len(start) == 2 else "QR"  # Eckmann and Ruelle's is its fastest in the plane
+    options = {"transient_time": STEPS // 2, "method": method}
     runs = (system.lyapunov(start, STEPS, [r], **options) for r in np.linspace(low, high, VALUES))
     return np.array([np.max(exponents) for exponents in runs])
 

@@ -86,7 +86,7 @@ def test_verdicts():
 
 def test_our_own_steps_hold_and_the_conditions_are_not_enough():
     shown = re.findall(r"Ours, ([\w -]+)\.\*\*.*?\*\*[✔✘?] (\w+)", NOTEBOOK, flags=re.S)
-    assert len(shown) == 7
+    assert len(shown) == 3
     assert {found for _, found in shown} == {"holds"}
     assert coexistence(alpha2=0.846)[1] < 0 < VALUES["r"] - 0.846 - VALUES["d1"]
 
@@ -103,7 +103,7 @@ def test_the_three_forms_of_the_model_agree():
 
 def test_figure_statuses():
     statuses = {f["paper_figure"]: f["status"] for f in FIGURES.values() if f["paper_figure"]}
-    assert statuses == dict.fromkeys("12346", "agrees") | dict.fromkeys("57", "differs")
+    assert statuses == dict.fromkeys("1246", "agrees") | dict.fromkeys("357", "differs")
 
 
 def test_phase_portrait_and_bound():

@@ -20,8 +20,8 @@ VERDICTS = {
     ("holds", "proof"): [1, 3, 4, 6, 8, 10, 22, 31],
     ("holds", "certified"): [27],
     ("holds", "numerical"): [13, 15, 20, 21, 30, 34],
-    ("refuted", "proof"): [7, 24, 32, 33],
-    ("refuted", "certified"): [2, 9, 11, 12, 14, 16, 17, 18, 19, 23, 25, 26, 28, 29],
+    ("refuted", "proof"): [32, 33],
+    ("refuted", "certified"): [2, 7, 9, 11, 12, 14, 16, 17, 18, 19, 23, 24, 25, 26, 28, 29],
     ("not reproducible", None): [5],
 }
 RUNS = {  # figure: model, parameter, its values

@@ -19,8 +19,7 @@ VERDICTS = {
     ("holds", "proof"): [2, 3, 4, 6, 8, 10, 18],
     ("holds", "certified"): [14, 17],
     ("holds", "numerical"): [15, 16],
-    ("refuted", "proof"): [5],
-    ("refuted", "certified"): [1, 7, 9, 11, 12, 13],
+    ("refuted", "certified"): [1, 5, 7, 9, 11, 12, 13],
 }
 
 

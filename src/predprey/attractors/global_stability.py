@@ -219,7 +219,7 @@ def obstacle(model: Model, target: Equilibrium, known: Equilibria) -> Finding | 
     if starts := [e for e in others if e.is_interior and not e.singular]:
         rival = max(starts, key=lambda e: e.stability == "stable")
         kind = "equilibrium" if model.signed else "positive equilibrium"
-        reason = f"A start at the {kind} {display.text(rival.shown)} stays there."
+        reason = f"There is another {kind}, {display.text(rival.shown)}. A start there stays there."
         evidence: Evidence = "numerical" if certified(rival) is None else "certified"
     elif stable := [e for e in others if e.stability == "stable"]:
         rival = stable[0]

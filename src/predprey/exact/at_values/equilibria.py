@@ -38,7 +38,13 @@ def zero_near(system, guess):
 '''
 _LONGEST_COORDINATE = 60  # characters; an interval reads better than a longer closed form
 _GUESS_DIGITS = 8  # enough for Newton's method to tell two close equilibria apart
+_SMALL_GUESS = 0.01  # below this, an exponent reads better than a row of zeros
 _BITS = 200  # of the writer's own copy of an enclosed coordinate
+
+
+def _guess_text(value: float) -> str:
+    is_small = 0 < abs(value) < _SMALL_GUESS
+    return f"{value:.{_GUESS_DIGITS - 1}e}" if is_small else f"{value:.{_GUESS_DIGITS}g}"
 
 
 @dataclass(frozen=True)
@@ -175,11 +181,8 @@ class System:
             sheet.check(f"{code}[{vanishing}, :].is_zero_matrix", "these rates are 0 on the face")
         if len(rows) < sheet.value(system).rows:
             code += f"[{rows}, :]"
-        guess = ", ".join(
-            f"{sheet.code(x)}: {e.state[x.name]:.{_GUESS_DIGITS}g}"
-            for x in states
-            if x not in absent
-        )
+        present = [x for x in states if x not in absent]
+        guess = ", ".join(f"{sheet.code(x)}: {_guess_text(e.state[x.name])}" for x in present)
         box = sheet.define(name, f"zero_near({code}, {{{guess}}})")
         return Place(sheet, (dict.fromkeys(absent, sympy.S.Zero),) if absent else (), box, values)
 
