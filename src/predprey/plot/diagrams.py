@@ -147,10 +147,17 @@ def _best_corners(centre: Array, curves: Array) -> Array:
 
 def _height(diagram: "Diagram", point: "Bifurcation", state: str) -> float:
     """Return a state's value at a bifurcation; for a bifurcation of cycles, its greatest value."""
-    for branch in diagram.cycles:
-        if branch.period is not None and (here := branch.period == point.period).any():
-            return float(branch.max[state][here][0])
-    return point.state[state]
+    # In a map or a seasonal model, all the cycles of a branch have the same period.
+    candidates = [
+        (abs(value - point.value), float(height))
+        for branch in diagram.cycles
+        if branch.period is not None
+        for value, period, height in zip(
+            branch.values, branch.period, branch.max[state], strict=True
+        )
+        if period == point.period
+    ]
+    return min(candidates)[1] if candidates else point.state[state]
 
 
 def limit_cycles(
