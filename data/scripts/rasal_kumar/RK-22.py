@@ -4,8 +4,8 @@ x, y, r, K, beta, alpha, a, b, c = symbols("x y r K beta alpha a b c", positive=
 delta0, delta1 = symbols("delta0 delta1", positive=True)
 rates = Matrix([r*x*(1 - x/K)*(x - beta) - alpha*x*y/(1 + a*x + b*y),
     c*alpha*x*y/(1 + a*x + b*y) - delta0*y - delta1*y**2])
-values = dict(zip([r, K, beta, alpha, a, b, c, delta0, delta1],
-    map(Rational, "0.5 10 0.4 0.7 0.04 0.07 0.7 1 0.3".split())))
+printed = {r: 0.5, K: 10, beta: 0.4, alpha: 0.7, a: 0.04, b: 0.07, c: 0.7, delta0: 1, delta1: 0.3}
+values = {name: Rational(str(value)) for name, value in printed.items()}
 brackets = {a: "0.00475 0.00476", b: "0.0361 0.0362", delta0: "0.819 0.82", delta1: "0.241 0.242"}
 def stabilities(changes):  # of the coexistence points, by the signs of trace and determinant
     f = rates.subs(values | changes)
