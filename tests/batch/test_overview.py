@@ -73,7 +73,8 @@ def test_a_decline_is_no_trough():
         ({"x": "x*(x - 1)*(3 - x)"}, "x = 0 and x = 3 are locally stable, so the outcome depends"),
         ({"x": "x*(1 - y)", "y": "y*(x - 1)"}, "does not decide the stability of (x, y) = (1, 1)"),
         ({"S": "-S*I", "I": "S*I - I"}, "There is a continuum of equilibria."),
-        ({"x": "x*(2 + sin(t) - x)"}, "The rates depend on time"),
+        ({"x": "x*(2 + sin(t) - x)"}, "There is a stable orbit of period 6.28319"),
+        ({"x": "x*(2 + exp(-t) - x)"}, "The rates depend on time"),
         ({"x": "-1"}, "There is no equilibrium. In the run below, x turns negative at t = 1."),
     ],
 )

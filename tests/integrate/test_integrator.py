@@ -7,6 +7,7 @@ import pytest
 
 from predprey import Model
 from predprey.integrate.integrator import Integrator
+from predprey.integrate.tangents import with_frame
 from predprey.integrate.trajectory import Settings
 from predprey.systems.coordinates import Coordinates
 
@@ -23,7 +24,7 @@ def test_an_event_ends_a_segment_after_the_outputs_so_far(backend):
 
 def test_tangents_give_the_factors_of_the_flow(backend):
     model = Model({"x": "-x", "y": "x - 3*y"})
-    integrator = Integrator(model, 2, Settings(backend), tangents=True)
+    integrator = Integrator(model, 2, Settings(backend), tangents=with_frame)
     start = np.r_[1, 1, np.eye(2).ravel(), 0, 0]
     end = integrator.advance(Coordinates.of(model), 0, start, np.array([2.0]), 1).u
     slow, fast = math.exp(-2), math.exp(-6)

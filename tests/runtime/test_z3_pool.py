@@ -17,7 +17,8 @@ from predprey.exact.deciding.procedures import solver
 from predprey.runtime import z3_pool
 
 a, b, c, d = sympy.symbols("a b c d")
-NEEDS_Z3 = "a^2 + b^2 + c^2 >= a*b + b*c + c*a"
+# Schur's inequality, for which the search for a plain form finds none.
+NEEDS_Z3 = "a*(a - b)*(a - c) + b*(b - a)*(b - c) + c*(c - a)*(c - b) >= 0"
 # With no limit on its steps, z3 does not finish this.
 ENDLESS = "(a^2*b - 7*c^2 + 3*a*c - 5)^2 + (b^2*c - 2*a^2 + b - 11)^2 + (a*b*c - c^3 + a^2 - 4*b)^2"
 STALL = f"""
