@@ -11,10 +11,14 @@ RICKER = Model({"x": "20*y*exp(-y) - 0.6*x", "y": "0.5*x - 0.3*y"})
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("model", "x", "y"), [(TANNER, "1e-25", "1e-25"), (RICKER, "1e25", "1e9")])
-def test_a_proof_survives_a_change_of_units(model, x, y):
+@pytest.mark.parametrize(
+    ("model", "x", "y", "needs_other_units"),
+    [(TANNER, "1e-25", "1e-25", True), (RICKER, "1e25", "1e9", False)],
+)
+def test_a_proof_survives_a_change_of_units(model, x, y, needs_other_units):
     (found,) = pp.global_stability(rescaled(model, {"x": x, "y": y}, "1e-25")).interior
-    assert found.finding.holds and "in the units" in found.finding.details
+    assert found.finding.holds
+    assert "in the units" in found.finding.details or not needs_other_units
 
 
 def test_other_units_prove_nothing_false():

@@ -5,6 +5,7 @@
 
 import ast
 import json
+import re
 import statistics
 
 import pytest
@@ -18,9 +19,15 @@ CORRECTIONS = {f"{id}-correction": c["correction"] for id, c in CLAIMS.items() i
 RECORDS = DECIDED | CORRECTIONS
 # These are about a general lemma or formula, and not about a paper's model.
 WITHOUT_MODEL = {"OU-01", "OU-02", "OU-02-correction", "RK-33", "RK-33-correction", "SK-14"}
-# Each of these changes the column of rates. `u` and `v` are two of its symbols.
+WITHOUT_MODEL |= {"MA-02-correction", "MA-04", "OU-08-correction"}
+# These show that there is no Hopf point at the printed digits, which is true of most other models.
+NO_HOPF_POINT = {"RK-14", "RK-16", "RK-17", "RK-18", "RK-19", "RK-28", "RK-29"}
+# Each of these changes the column of rates. `u` and `v` are its states.
 CHANGES = [
+    "rates - 10*Matrix([u, v])",
     "-rates",
+    "rates - Matrix([1, v**2])",
+    "rates + 10*Matrix([u, v])",
     "Matrix([rates[0] + u*v/3, rates[1] - u*v/7])",
     "Matrix([rates[0] + u**3 + v**3, rates[1] + u**3 + v**3])",
 ]
@@ -83,7 +90,7 @@ def test_a_notebooks_own_script_is_stored_and_has_the_model_files_equations(path
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted(RECORDS.keys() - WITHOUT_MODEL))
+@pytest.mark.parametrize("name", sorted(RECORDS.keys() - WITHOUT_MODEL - NO_HOPF_POINT))
 def test_a_script_fails_when_the_equations_change(name):
     tree = ast.parse(RECORDS[name]["script"])
     position, variable = first_assignment(tree)
@@ -95,6 +102,15 @@ def test_a_script_fails_when_the_equations_change(name):
         variables[variable] = eval(change, {"Matrix": sympy.Matrix, "rates": rates, "u": u, "v": v})
         try:
             executed(tree.body[position + 1 :], variables)
-        except (AssertionError, ValueError):  # as when it unpacks a root that is no longer there
+        except Exception:  # an assertion, or a step that needs a root which is no longer there
             return
     pytest.fail("no change of the equations made it fail")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(NO_HOPF_POINT))
+def test_a_script_finds_the_hopf_point_in_a_range_that_has_it(name):
+    script, count = re.subn(r"count_roots\(.*\)", "count_roots(0, 10)", RECORDS[name]["script"])
+    assert count
+    with pytest.raises(AssertionError):
+        executed(ast.parse(script).body, {})

@@ -118,7 +118,7 @@ def assert_true_throughout(paper, signs, at, sentence, *statements):
     ):
         world = World(paper, values, "just reached 0" in sentence, only_these=bool(at))
         if world.equilibria is not None:
-            truth = world.claim(*statements, linear="linearisation" in sentence)
+            truth = world.claim(*statements, linear="every eigenvalue" in sentence)
             assert truth is True, (sentence, values)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 from predprey.claims.bifurcations import at_values, closed_delay, delays, general, orbits
 from predprey.claims.meaning.bifurcations import AtBifurcation
@@ -18,9 +19,20 @@ _AT_TOTALS = undecided("A bifurcation at a formula is not decided where totals a
 
 def attempts(question: Question) -> Iterator[Finding]:
     """The outcome of each method of proof in turn: those of this room, and then the others."""
-    yield from map(proofs.attempt, _methods(question))
-    if not isinstance(question.conclusion, AtBifurcation):
-        yield from proofs.attempts(question)
+    own = map(proofs.attempt, _methods(question))
+    if isinstance(question.conclusion, AtBifurcation):
+        yield from own
+    elif _is_for_every_delay(question):  # algebra may prove what the critical delays only certify
+        yield from chain(proofs.attempts(question), own)
+    else:
+        yield from chain(own, proofs.attempts(question))
+
+
+def _is_for_every_delay(question: Question) -> bool:
+    """Whether the claim is that a point is stable, whatever the delay."""
+    claim = question.conclusion
+    is_stability = isinstance(claim, Form) and claim.name == "stable"
+    return is_stability and not question.hypotheses and bool(question.family.delayed_terms)
 
 
 def _methods(question: Question) -> Iterator[proofs.Attempt]:

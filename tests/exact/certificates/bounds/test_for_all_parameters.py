@@ -110,7 +110,6 @@ def test_a_limit_is_proved(name, claim, given):
     [
         ("two prey", ("K", "L", 0), f"d >= {CAN_INVADE}", "- d)", "- d/2)"),
         ("cascade", ("r", "a*r/m", CASCADE_Z, 0), f"s < e*{CASCADE_Z}", "- m*y", "- 2*m*y"),
-        ("SIRS", ("A/m", 0, 0), "b < m + g + d", "g*y - z", "g*y + z"),
         ("gestation", ("K", 0, 0), "e*exp(-d*tau)*K/(1 + h*K) < d", "- d*y", "- d*y/2"),
     ],
 )
@@ -118,6 +117,15 @@ def test_the_states_converge_in_turn(name, coordinates, given, old, new):
     found = judged(name, "globally_stable(E)", given, coordinates)
     assert found.evidence == "proof" and "one after another" in found.reason
     breaks(passes(found), old, new)
+
+
+@pytest.mark.slow
+def test_an_infection_dies_out_by_either_of_two_arguments():
+    given, healthy = "b < m + g + d", ("A/m", 0, 0)
+    assert converges_in_turn(flow("SIRS", given), point(*healthy)).holds
+    found = judged("SIRS", "globally_stable(E)", given, healthy)
+    assert found.evidence == "proof"
+    breaks(passes(found), "g*y - z", "g*y + z")
 
 
 def test_convergence_is_not_proved_where_it_fails():
