@@ -36,8 +36,12 @@ def test_examples_run(page, tmp_path, monkeypatch):
         (tmp_path / "model.toml").write_text(text, encoding="utf-8")
         assert pp.load("model.toml").states
     names = {"__name__": "example"}
-    for code in blocks(page, "python"):
-        exec(compile(code, page.name, "exec"), names)
+    in_order = re.findall(r"^```(python|toml)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+    for language, text in in_order:
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif "[[claims]]" not in text:  # an example loads the model that stands above it
+            (tmp_path / "model.toml").write_text(text, encoding="utf-8")
     pyplot.close("all")
     for line in "".join(blocks(page, "sh")).splitlines():
         if (words := shlex.split(line, comments=True))[:1] == ["predprey"]:

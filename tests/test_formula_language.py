@@ -96,10 +96,16 @@ class Case:
             START,
             {"bounds": {"b": [2, B]}, "horizon": UNTIL, "goal": "maximise", "terminal": "y"},
         )
-        self.y = B + self.g(A)  # at coexistence, where the eigenvalues are -A and -y
+        self.y = B + self.mean_g(A)  # at coexistence, where the eigenvalues are -A and -y
 
     def g(self, argument):
         return sum(weight * value(argument) for weight, value in self.weighted)
+
+    def mean_g(self, x):
+        """The formula where x is at rest. If it depends on the time, its mean over a period."""
+        if self.family == "forced":
+            return np.mean([self.g(t) for t in np.arange(0.005, 2, 0.01)])
+        return self.g(x)
 
     def g_along_the_run(self, t):
         if self.family == "forced":
@@ -164,7 +170,7 @@ def characteristic_function(case):
 
 def thresholds(case):
     found = pp.thresholds(case.model)
-    (invasion,) = (t for t in found if t.state == {"x": A, "y": 0})
+    (invasion,) = (t for t in found if dict(t.state) == pytest.approx({"x": A, "y": 0}))
     assert invasion.rate == pytest.approx(case.y)
     return found
 
@@ -196,30 +202,31 @@ def regimes(case):
 
 def lyapunov_exponents(case):
     found = pp.lyapunov_exponents(case.model, 100)
-    y = case.y
-    if case.family == "forced":  # the mean of y over a period
-        y = B + np.mean([case.g(t) for t in np.arange(0.005, 2, 0.01)])
-    assert found.exponents == pytest.approx([-A, -y], abs=0.03) and found.chaotic is False
+    assert found.exponents == pytest.approx([-A, -case.y], abs=0.03) and found.chaotic is False
     return found
 
 
 def cycles(case):
     found = pp.cycles(case.model)
-    assert not list(found)
+    if case.family == "forced":
+        (stable,) = found.stable
+        assert np.log(np.abs(stable.multipliers)) / 2 == pytest.approx([-A, -case.y], rel=1e-4)
+    else:
+        assert not list(found)
     return found
 
 
 def bifurcations(case):
     found = pp.bifurcations(case.model, "b", -2.5, 3, cycles=False)
     (point,) = (p for p in found.to_dict()["points"] if p["state"]["x"] > 0)
-    assert (point["kind"], point["value"]) == ("transcritical", pytest.approx(-case.g(A)))
+    assert (point["kind"], point["value"]) == ("transcritical", pytest.approx(-case.mean_g(A)))
     return found
 
 
 def bifurcation_curves(case):
     found = pp.bifurcation_curves(case.model, {"a": (0.55, 0.7), "b": (-2.5, 3)}, cycles=False)
     curves = [curve["values"] for curve in found.to_dict()["curves"]]
-    assert any(c["b"] == pytest.approx([-case.g(a) for a in c["a"]], abs=1e-6) for c in curves)
+    assert any(c["b"] == pytest.approx([-case.mean_g(a) for a in c["a"]], abs=1e-6) for c in curves)
     return found
 
 
@@ -298,15 +305,15 @@ ANALYSES = {
     characteristic_polynomial: ORDINARY,
     routh_hurwitz: ORDINARY,
     characteristic_function: NO_TIME,
-    thresholds: NO_TIME,
+    thresholds: {},
     stable_for_every_delay: NO_TIME,
     stability_chart: NO_TIME,
     basins: ORDINARY,
     regimes: ORDINARY,
     lyapunov_exponents: {"delayed": "delay", "jumps": "jump"},
-    cycles: NO_TIME,
-    bifurcations: NO_TIME,
-    bifurcation_curves: NO_TIME,
+    cycles: {},
+    bifurcations: {},
+    bifurcation_curves: {},
     global_stability: NO_TIME,
     positivity: {},
     boundedness: NO_TIME,

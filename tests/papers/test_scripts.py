@@ -22,6 +22,8 @@ WITHOUT_MODEL = {"OU-01", "OU-02", "OU-02-correction", "RK-33", "RK-33-correctio
 WITHOUT_MODEL |= {"MA-02-correction", "MA-04", "OU-08-correction"}
 # These show that there is no Hopf point at the printed digits, which is true of most other models.
 NO_HOPF_POINT = {"RK-14", "RK-16", "RK-17", "RK-18", "RK-19", "RK-28", "RK-29"}
+# This one is true of any model whose predators do not limit themselves, and slow on any other.
+GENERAL = WITHOUT_MODEL | NO_HOPF_POINT | {"MA-07"}
 # Each of these changes the column of rates. `u` and `v` are its states.
 CHANGES = [
     "rates - 10*Matrix([u, v])",
@@ -90,7 +92,7 @@ def test_a_notebooks_own_script_is_stored_and_has_the_model_files_equations(path
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted(RECORDS.keys() - WITHOUT_MODEL - NO_HOPF_POINT))
+@pytest.mark.parametrize("name", sorted(RECORDS.keys() - GENERAL))
 def test_a_script_fails_when_the_equations_change(name):
     tree = ast.parse(RECORDS[name]["script"])
     position, variable = first_assignment(tree)

@@ -53,8 +53,8 @@ def equilibria(model: Model) -> Equilibria:
         return fixed_points(model)
     if model.pulses or (not model.is_autonomous and model.kind == "seasonal"):
         raise InputError(
-            f"a {model.kind} model has no equilibria to list, as its rules depend on the time t: "
-            "`cycles` finds its periodic solutions"
+            f"a {model.kind} model has no equilibria to list, as these need rules that do not "
+            "depend on the time t: `cycles` finds its periodic solutions"
         )
     found = equilibria_at_totals(model)
     if not found.totals:
