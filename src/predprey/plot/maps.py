@@ -150,9 +150,9 @@ def _draw_invariant_sets(result: Basins, ax: Axes) -> None:
         ax.plot(*on_axes(dict(curve)), "--", color=style.INK, lw=1.1, label="separatrix")
     for attractor in result.attractors:
         if attractor.cycle:
-            x, *y = on_axes(dict(attractor.cycle.orbit.states))
+            across, *up = on_axes(dict(attractor.cycle.orbit.states))
             marks = "x" if result.model.discrete else "-"  # the orbit of a map is a few points
-            ax.plot(x, y[0] if y else 0 * x, marks, color=style.INK, label="stable cycle")
+            ax.plot(across, up[0] if up else 0 * across, marks, color=style.INK, label="stable cycle")
     steady_states = fixed_points if result.model.discrete else equilibria_as_written
     for point in steady_states(result.model):
         x, y = [*on_axes(dict(point.state)), 0.0][:2]  # on a strip, the height is 0
