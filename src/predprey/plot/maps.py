@@ -152,7 +152,8 @@ def _draw_invariant_sets(result: Basins, ax: Axes) -> None:
         if attractor.cycle:
             across, *up = on_axes(dict(attractor.cycle.orbit.states))
             marks = "x" if result.model.discrete else "-"  # the orbit of a map is a few points
-            ax.plot(across, up[0] if up else 0 * across, marks, color=style.INK, label="stable cycle")
+            height = up[0] if up else 0 * across  # on a strip, it is 0
+            ax.plot(across, height, marks, color=style.INK, label="stable cycle")
     steady_states = fixed_points if result.model.discrete else equilibria_as_written
     for point in steady_states(result.model):
         x, y = [*on_axes(dict(point.state)), 0.0][:2]  # on a strip, the height is 0
